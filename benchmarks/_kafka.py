@@ -8,10 +8,10 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from offhabit.stages.messages import Close
-from offhabit_agents.connection import offsets
-from offhabit_agents.topics import partitions_of
-from offhabit_agents.transport import to_records
+from offhabit.messages import Close
+from offhabit_agents.broker.connection import offsets
+from offhabit_agents.broker.topics import partitions_of
+from offhabit_agents.broker.transport import to_records
 from tests.kafka.broker import LocalBroker
 from tests.kafka.deployment import Deployment
 

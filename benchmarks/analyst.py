@@ -20,15 +20,15 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from offhabit.alerts.compose import local_time
-from offhabit.alerts.report import write_report
-from offhabit.alerts.types import Alert
 from offhabit.evaluation.metrics import average_precision
-from offhabit.formats.sources import find_sources
+from offhabit.messages import Verdict
+from offhabit.outputs.report import write_report
+from offhabit.reading.sources import find_sources
 from offhabit.runner.scan import Scan
+from offhabit.schema.alerts import Alert
 from offhabit.settings import Settings
 from offhabit.stages.combiner import CombinerStage, WindowScores
-from offhabit.stages.messages import Verdict
+from offhabit.triage.compose import local_time
 
 FIRST, LAST = date(2010, 3, 1), date(2010, 11, 30)
 ANSWERED_A_DAY = 3

@@ -17,13 +17,13 @@ import polars as pl
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from offhabit.alerts.types import Alert
 from offhabit.evaluation.inputs import alerted_days
 from offhabit.evaluation.judging import evaluate, standardised_mean
+from offhabit.messages import Scores
 from offhabit.runner.pipeline import Pipeline
+from offhabit.schema.alerts import Alert
 from offhabit.settings import Settings
 from offhabit.stages.combiner import CombinerStage, WindowScores
-from offhabit.stages.messages import Scores
 
 DATA_SETS = {"cert": "cert-r4.2", "schonlau": "schonlau-sea"}
 CERT_PERIODS = {

@@ -12,7 +12,7 @@ from sklearn.decomposition import PCA
 from sklearn.ensemble import IsolationForest
 from sklearn.preprocessing import StandardScaler
 
-from offhabit.events import CATEGORIES
+from offhabit.schema.events import CATEGORIES
 
 KEY = ["user", "day"]
 

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from offhabit.evaluation.inputs import read_labels
-from offhabit.events import CATEGORIES, DAY, EVENT_SCHEMA, HOUR, MINUTE
 from offhabit.formats.reader import LogReader
-from offhabit.formats.sources import find_sources
 from offhabit.people.directory import load_directory
 from offhabit.people.snapshot import Snapshot
+from offhabit.reading.sources import find_sources
+from offhabit.schema.events import CATEGORIES, DAY, EVENT_SCHEMA, HOUR, MINUTE
 from offhabit.settings import Settings
 
 DAY_OF_EVENT = pl.from_epoch("time", "us").dt.date()

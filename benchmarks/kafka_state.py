@@ -17,9 +17,9 @@ from _kafka import deployed, request_close
 from _runs import row, show
 
 from offhabit.demo.company import Company
-from offhabit.events import HOUR
 from offhabit.formats.output import to_json_lines
-from offhabit_agents.connection import offsets
+from offhabit.schema.events import HOUR
+from offhabit_agents.broker.connection import offsets
 
 LEARNED_DAYS = 24
 TIMED_DAYS = 3

@@ -38,7 +38,7 @@ def write_shuffled(folder, people, days, copies):
 
     from offhabit.demo.company import Company
     from offhabit.demo.files import as_records
-    from offhabit.events import HOUR, SECOND
+    from offhabit.schema.events import HOUR, SECOND
 
     events = Company(people=int(people), days=int(days)).events()
     time = pl.col("time")

@@ -19,16 +19,16 @@ from offhabit.demo import script
 from offhabit.demo.company import Company, merge
 from offhabit.demo.incidents import Incident
 from offhabit.errors import OffhabitError
-from offhabit.events import SECOND
 from offhabit.formats.output import to_json_lines
+from offhabit.messages import Directory
+from offhabit.schema.events import SECOND
 from offhabit.settings import Settings
 from offhabit.settings.loading import load_settings
-from offhabit.stages.messages import Directory
-from offhabit_agents.connection import connect, kafka_errors, offsets
-from offhabit_agents.reading import open_reader, poll
-from offhabit_agents.topics import Topics, ensure_topics
-from offhabit_agents.transport import post
-from offhabit_agents.writer import Writer
+from offhabit_agents.broker.connection import connect, kafka_errors, offsets
+from offhabit_agents.broker.reading import open_reader, poll
+from offhabit_agents.broker.topics import Topics, ensure_topics
+from offhabit_agents.broker.transport import post
+from offhabit_agents.broker.writer import Writer
 
 PACED_DAYS = 21  # those with the incidents
 ROBOTS = ("build-robot", "backup-robot", "deploy-robot")

@@ -7,9 +7,9 @@ from typing import Any
 
 import msgspec
 
-from offhabit.alerts.types import Alert, Feedback, Provisional
-from offhabit.events import Event
-from offhabit.formats.results import Reject
+from offhabit.reading.results import Reject
+from offhabit.schema.alerts import Alert, Feedback, Provisional
+from offhabit.schema.events import Event
 from offhabit.settings import Settings
 from offhabit.settings.duration import DURATION_PATTERN
 

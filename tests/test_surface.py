@@ -1,4 +1,4 @@
-"""What docs/interface.md promises. A released line of surface.txt may never go.
+"""What docs/interface.md promises. A line of surface-released.txt must stay true.
 
 After adding to the interface, run: python -m tests.test_surface
 """
@@ -13,10 +13,11 @@ from offhabit import detectors
 from offhabit.cli import build_app
 from offhabit.formats.catalogue import built_in
 from offhabit.settings import Settings
+from offhabit_agents.broker.topics import Topics
 from offhabit_agents.metrics import DEFINITIONS
-from offhabit_agents.topics import Topics
 
 PINNED = Path(__file__).with_name("surface.txt")
+RELEASED = Path(__file__).with_name("surface-released.txt")
 SCHEMAS = Path(__file__).parents[1] / "schemas"
 
 
@@ -57,6 +58,18 @@ def surface():
 
 def test_the_interface_is_the_pinned_one():
     assert surface() == PINNED.read_text().splitlines()
+
+
+def extends(released, line):
+    """A call may gain optional parameters after its released ones."""
+    added = line.removeprefix(released.removesuffix(")") + ", ")
+    return released.endswith(")") and added != line and all("=" in each or each == "*" for each in added.split(", "))
+
+
+def test_every_released_line_is_still_true():
+    now = surface()
+    for released in set(RELEASED.read_text().splitlines()) - set(now):
+        assert any(extends(released, line) for line in now), released
 
 
 if __name__ == "__main__":

@@ -7,13 +7,13 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from offhabit.alerts.types import Alert
-from offhabit.events import CATEGORIES, DAY, EVENT_SCHEMA, HOUR
 from offhabit.features.catalogue import Feature
 from offhabit.features.context import Context
+from offhabit.messages import Closed, Scores
+from offhabit.schema.alerts import Alert
+from offhabit.schema.events import CATEGORIES, DAY, EVENT_SCHEMA, HOUR
 from offhabit.settings import Settings
 from offhabit.stages import combiner
-from offhabit.stages.messages import Closed, Scores
 
 MONDAY = int(datetime(2026, 3, 2, tzinfo=UTC).timestamp()) * 1_000_000
 DETECTORS = ("habit", "lstm")

@@ -5,10 +5,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from offhabit.alerts.types import Alert, Provisional, read_alert, to_json
-from offhabit.events import DAY, HOUR
+from offhabit.messages import Closed, Verdict
+from offhabit.schema.alerts import Alert, Provisional, read_alert, to_json
+from offhabit.schema.events import DAY, HOUR
 from offhabit.stages.combiner import Finished, Receipt, WindowScores
-from offhabit.stages.messages import Closed, Verdict
 from tests.alerts.scenes import DETECTORS, MONDAY, MeanFusion, an_alert, did, feed, look, scores, stage, window
 
 CROWD = {"ada": did(6), "bo": did(9), "cy": did(9), "di": did(1), "eve": did(np.nan)}

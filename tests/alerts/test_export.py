@@ -5,10 +5,10 @@ import pytest
 from msgspec.structs import replace
 from ocsf_json_schema import OcsfJsonSchemaEmbedded, get_ocsf_schema
 
-from offhabit.alerts.export import OCSF_VERSION, encode
-from offhabit.alerts.types import Identity, Reason, to_json
-from offhabit.alerts.webhook import Webhook, chat_text
 from offhabit.errors import OffhabitError, UsageError
+from offhabit.outputs.export import OCSF_VERSION, encode
+from offhabit.outputs.webhook import Webhook, chat_text
+from offhabit.schema.alerts import Identity, Reason, to_json
 from tests.alerts.receiver import listening
 from tests.alerts.scenes import an_alert
 

@@ -4,8 +4,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from offhabit.alerts.report import render, write_report
-from offhabit.alerts.types import RunSummary
+from offhabit.outputs.report import render, write_report
+from offhabit.schema.alerts import RunSummary
 from tests.alerts.scenes import an_alert, did, feed, stage, window
 
 RUN = RunSummary(events=1200, rejected={"broken JSON": 3}, sources={"logs/usb.csv": 1200}, users=3, windows=3)

@@ -8,18 +8,18 @@ from datetime import time
 import polars as pl
 import pytest
 
-from offhabit.alerts.types import Alert, Provisional
 from offhabit.cli import run
 from offhabit.demo import incidents
 from offhabit.demo.company import Company, merge
 from offhabit.demo.files import as_records
-from offhabit.events import CATEGORIES, HOUR, MINUTE
+from offhabit.messages import Close, Sources
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.store import STATE_FILE
+from offhabit.schema.alerts import Alert, Provisional
+from offhabit.schema.events import CATEGORIES, HOUR, MINUTE
 from offhabit.settings import Settings
 from offhabit.stages.combiner import WindowScores
 from offhabit.stages.ingest import ingest
-from offhabit.stages.messages import Close, Sources
 
 TODAY = 37  # a Wednesday
 CAST = ["ada", "bo", "cy", "di"]

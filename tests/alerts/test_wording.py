@@ -6,15 +6,16 @@ import pytest
 from msgspec.structs import replace
 from rich.console import Console
 
-from offhabit.alerts import summary, wording
-from offhabit.alerts.drivers import Driver, worth_naming
-from offhabit.alerts.techniques import technique_of
-from offhabit.alerts.terminal import print_alert
-from offhabit.alerts.types import read_feedback
 from offhabit.errors import OffhabitError
-from offhabit.events import CATEGORIES
 from offhabit.features.catalogue import Entity, Feature, Measure
-from offhabit.stages.messages import Scores
+from offhabit.messages import Scores
+from offhabit.outputs import summary
+from offhabit.outputs.terminal import print_alert
+from offhabit.schema.alerts import read_feedback
+from offhabit.schema.events import CATEGORIES
+from offhabit.triage import wording
+from offhabit.triage.drivers import Driver, worth_naming
+from offhabit.triage.techniques import technique_of
 from tests.alerts.scenes import an_alert, did, feed, stage, window
 
 

@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from offhabit.alerts.types import Alert
 from offhabit.demo.company import merge
 from offhabit.demo.staff import ROUTINE
-from offhabit.events import CATEGORIES, HOUR, SECOND
 from offhabit.runner.pipeline import Pipeline
+from offhabit.schema.alerts import Alert
+from offhabit.schema.events import CATEGORIES, HOUR, SECOND
 from offhabit.settings import Settings
 from offhabit.stages.combiner import WindowScores
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from offhabit.demo.company import Company
-from offhabit.events import EVENT_SCHEMA
+from offhabit.schema.events import EVENT_SCHEMA
 
 LOCAL = pl.from_epoch("time", "us").dt.replace_time_zone("UTC").dt.convert_time_zone("Europe/Berlin")
 

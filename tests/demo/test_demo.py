@@ -8,10 +8,10 @@ import pytest
 from jsonschema import Draft202012Validator
 from rich.console import Console
 
-from offhabit.alerts.types import read_alert
 from offhabit.cli import run
 from offhabit.demo import script
 from offhabit.demo.verdict import print_verdict
+from offhabit.schema.alerts import read_alert
 from schemas.generate import TYPES, schema_of
 
 

@@ -10,9 +10,9 @@ import msgspec
 
 from offhabit.formats.output import to_json_lines
 from offhabit.formats.reader import LogReader
-from offhabit.formats.results import Reject, Tally
-from offhabit.formats.sources import find_sources
 from offhabit.people.directory import load_directory
+from offhabit.reading.results import Reject, Tally
+from offhabit.reading.sources import find_sources
 from offhabit.settings import Settings
 
 SAMPLES = {path.stem: path.read_bytes().strip() for path in sorted(Path(__file__).with_name("samples").iterdir())}

@@ -7,7 +7,7 @@ import pytest
 
 from offhabit.errors import UsageError
 from offhabit.formats import batch, files
-from offhabit.formats.flat import read_flat
+from offhabit.reading.flat import read_flat
 from tests.formats.reading import HOME, OBJECTS, SAMPLES, from_file, parse, reader, result
 
 VALUES = [

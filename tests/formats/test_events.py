@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from offhabit.errors import UsageError
-from offhabit.formats import limits
+from offhabit.reading import limits
 from tests.formats.reading import NINE, SAMPLES, from_file, from_topic, sample
 
 BADGES = {

@@ -7,7 +7,7 @@ import lzma
 
 import pytest
 
-from offhabit.formats import limits
+from offhabit.reading import limits
 from tests.formats.reading import NINE, OBJECTS, SAMPLES, from_file, from_topic, sample
 
 WRAPPERS = {
@@ -57,8 +57,8 @@ TABLES = {
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("offhabit.formats.sources.BLOCK_BYTES", 4000)
-    monkeypatch.setattr("offhabit.formats.sources._PIECE_BYTES", 333)
+    monkeypatch.setattr("offhabit.reading.sources.BLOCK_BYTES", 4000)
+    monkeypatch.setattr("offhabit.reading.sources._PIECE_BYTES", 333)
 
 
 @pytest.mark.parametrize("wrapper", WRAPPERS)

@@ -9,8 +9,8 @@ import polars as pl
 import pytest
 
 from offhabit.formats.reader import LogReader
-from offhabit.formats.sources import find_sources
 from offhabit.people.names import split_domain
+from offhabit.reading.sources import find_sources
 from offhabit.settings import Settings
 
 pytestmark = pytest.mark.shared

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from offhabit.errors import UsageError
-from offhabit.formats.time_spellings import read_moment
-from offhabit.formats.times import parse_times, to_utc
+from offhabit.reading.time_spellings import read_moment
+from offhabit.reading.times import parse_times, to_utc
 from tests.formats.reading import NINE, from_file, from_topic
 
 LOGIN = "gate1 sshd[71]: Accepted password for mirel from 192.0.2.8 port 4100 ssh2"
@@ -113,8 +113,8 @@ def test_dates_that_could_be_either_way_round_stop_a_file_and_name_the_option(tm
 
 
 def test_one_date_after_a_twelfth_settles_the_order_however_far_down(tmp_path, monkeypatch):
-    monkeypatch.setattr("offhabit.formats.sources.BLOCK_BYTES", 1000)
-    monkeypatch.setattr("offhabit.formats.sources._PIECE_BYTES", 500)
+    monkeypatch.setattr("offhabit.reading.sources.BLOCK_BYTES", 1000)
+    monkeypatch.setattr("offhabit.reading.sources._PIECE_BYTES", 500)
     result = from_file(tmp_path, table(*["03/04/2026 09:00"] * 100, "13/04/2026 09:00"))
     assert set(result.column("time")) == {"2026-04-03T09:00:00Z", "2026-04-13T09:00:00Z"}
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from offhabit.errors import OffhabitError
 from offhabit.settings import Settings
-from offhabit_agents.connection import connect
+from offhabit_agents.broker.connection import connect
 
 LOCAL_KAFKA = Path(__file__).resolve().parents[2] / "deploy" / "local-kafka"
 QUICK = {

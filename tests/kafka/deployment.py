@@ -15,12 +15,12 @@ from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
+from offhabit.messages import Features
 from offhabit.settings.loading import load_settings
-from offhabit.stages.messages import Features
-from offhabit_agents.connection import client_config, connect, offsets
-from offhabit_agents.reading import open_reader, poll, read_partition
-from offhabit_agents.topics import Topics, ensure_topics, partitions_of
-from offhabit_agents.transport import Assembler
+from offhabit_agents.broker.connection import client_config, connect, offsets
+from offhabit_agents.broker.reading import open_reader, poll, read_partition
+from offhabit_agents.broker.topics import Topics, ensure_topics, partitions_of
+from offhabit_agents.broker.transport import Assembler
 from tests.kafka.broker import free_port, until
 
 OFFHABIT = [sys.executable, "-m", "offhabit"]

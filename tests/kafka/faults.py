@@ -18,11 +18,11 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from offhabit.messages import Close
 from offhabit.runner.store import read_stages
-from offhabit.stages.messages import Close
-from offhabit_agents.connection import offsets
-from offhabit_agents.stored import stored_parts
-from offhabit_agents.transport import to_records
+from offhabit_agents.broker.connection import offsets
+from offhabit_agents.broker.transport import to_records
+from offhabit_agents.client.stored import stored_parts
 from tests.kafka import rigged_worker
 from tests.kafka.broker import LocalBroker, until
 from tests.kafka.deployment import Deployment

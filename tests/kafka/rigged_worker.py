@@ -35,8 +35,8 @@ def _rig(owner, step):
 if __name__ == "__main__":
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # main() comes too late for these imports
 
-    from offhabit_agents.checkpoint import Checkpointer
-    from offhabit_agents.stores import Changelog
+    from offhabit_agents.checkpoints.checkpoint import Checkpointer
+    from offhabit_agents.checkpoints.stores import Changelog
 
     for name in STEPS:
         # `append` returns between the changelog's acknowledgement and the write to RocksDB.

@@ -5,8 +5,8 @@ import random
 import pytest
 
 from offhabit.errors import OffhabitError
-from offhabit_agents import checkpoint
-from offhabit_agents.checkpoint import Checkpoint, Checkpointer, latest_checkpoint
+from offhabit_agents.checkpoints import checkpoint
+from offhabit_agents.checkpoints.checkpoint import Checkpoint, Checkpointer, latest_checkpoint
 
 
 class Crash(Exception):

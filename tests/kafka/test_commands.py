@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from offhabit_agents import metrics
-from offhabit_agents.stored import stored_parts
+from offhabit_agents.client.stored import stored_parts
 from tests.kafka.broker import until
 from tests.kafka.deployment import Deployment
 

@@ -7,9 +7,9 @@ import faust
 from faust.transport.consumer import Consumer
 from faust.types import TP
 
-from offhabit_agents import faust_internals, state_folder
-from offhabit_agents.checkpoint import Checkpoint, Checkpointer, latest_checkpoint
-from offhabit_agents.stores import LocalCopy, TablePartition
+from offhabit_agents.checkpoints import faust_internals, state_folder
+from offhabit_agents.checkpoints.checkpoint import Checkpoint, Checkpointer, latest_checkpoint
+from offhabit_agents.checkpoints.stores import LocalCopy, TablePartition
 
 
 class CountingChangelog:

@@ -12,8 +12,8 @@ import pytest
 from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
 
 from offhabit.settings import Settings
-from offhabit_agents import contact
-from offhabit_agents.connection import client_config, connect, offsets
+from offhabit_agents.broker import contact
+from offhabit_agents.broker.connection import client_config, connect, offsets
 from tests.kafka.broker import until
 from tests.kafka.deployment import Deployment
 from tests.kafka.scenes import assert_same_alerts, copies
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.kafka
 FORGETFUL_WORKER = """
 import os
 from offhabit.cli import main
-from offhabit_agents.contact import Contact, LostCluster
+from offhabit_agents.broker.contact import Contact, LostCluster
 
 def lost(self):
     raise LostCluster("lost")

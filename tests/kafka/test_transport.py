@@ -6,11 +6,11 @@ import pytest
 
 from offhabit import codec
 from offhabit.errors import OffhabitError
-from offhabit.stages.messages import Close
-from offhabit_agents import transport
-from offhabit_agents.shortcut import Shortcut
-from offhabit_agents.topics import MESSAGE_BYTES
-from offhabit_agents.transport import Assembler, ForeignRecord, post, to_records
+from offhabit.messages import Close
+from offhabit_agents.broker import transport
+from offhabit_agents.broker.message_cache import MessageCache
+from offhabit_agents.broker.topics import MESSAGE_BYTES
+from offhabit_agents.broker.transport import Assembler, ForeignRecord, post, to_records
 from tests.alerts.scenes import did, scores
 
 
@@ -62,11 +62,11 @@ def test_foreign_and_newer_records_are_told_apart():
 def test_a_shortcut_gives_what_the_records_hold_and_only_once_they_have_arrived():
     records = []
     writer = SimpleNamespace(write=lambda topic, record, partition: records.append(record))
-    near = Assembler(None, shortcut := Shortcut("scores", 0))
+    near = Assembler(None, cache := MessageCache("scores", 0))
     sent = scores(0, {"bo": did(9)}, "habit")
     post(writer, "scores", [0], sent)
     wanted = codec.encode(sent)
     sent.scores[:] = 0
-    assert shortcut._held
+    assert cache._held
     assert [codec.encode(each.add(*records)) for each in (near, near, Assembler())] == [wanted] * 3
-    assert not shortcut._held
+    assert not cache._held

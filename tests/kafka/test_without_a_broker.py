@@ -11,13 +11,14 @@ from confluent_kafka import KafkaError, KafkaException
 from offhabit.cli import run
 from offhabit.errors import UsageError
 from offhabit.settings.loading import load_settings
-from offhabit_agents import connection, health
+from offhabit_agents.broker import connection
+from offhabit_agents.workers import health
 
 
 @pytest.mark.parametrize("command", [["worker"], ["send", "--close"], ["alerts"], ["feedback", "abc", "true"]])
 def test_an_unreachable_broker_is_one_line(command, capfd, monkeypatch):
     monkeypatch.setattr(connection, "CONTACT_SECONDS", 0)
-    monkeypatch.setattr("offhabit_agents.logs.configure_logs", lambda **_: None)
+    monkeypatch.setattr("offhabit_agents.workers.logs.configure_logs", lambda **_: None)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unanswered.getsockname()[1]}"

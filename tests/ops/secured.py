@@ -15,7 +15,7 @@ from confluent_kafka.admin import (
 )
 
 from offhabit.settings import Settings
-from offhabit_agents.connection import connect
+from offhabit_agents.broker.connection import connect
 from tests.kafka.broker import LocalBroker, free_port, until
 
 # With all that a shell, a properties file or SCRAM might trip over.

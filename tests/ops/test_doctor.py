@@ -10,11 +10,11 @@ from confluent_kafka.admin import NewTopic
 from offhabit.settings import Settings
 from offhabit.stages import state
 from offhabit.stages.window import WindowStage
-from offhabit_agents import connection
-from offhabit_agents.checkpoint import Checkpoint, Checkpointer
-from offhabit_agents.stores import Changelog
-from offhabit_agents.topics import partitions_of
-from offhabit_agents.writer import Writer
+from offhabit_agents.broker import connection
+from offhabit_agents.broker.topics import partitions_of
+from offhabit_agents.broker.writer import Writer
+from offhabit_agents.checkpoints.checkpoint import Checkpoint, Checkpointer
+from offhabit_agents.checkpoints.stores import Changelog
 from tests.kafka.broker import until
 from tests.kafka.deployment import Deployment
 from tests.kafka.scenes import copies

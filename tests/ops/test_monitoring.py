@@ -8,7 +8,8 @@ import time
 
 import yaml
 
-from offhabit_agents import health, metrics
+from offhabit_agents import metrics
+from offhabit_agents.workers import health
 from tests.kafka.conftest import require
 from tests.ops.stack import ROOT
 

@@ -12,8 +12,8 @@ from confluent_kafka import KafkaError, Producer
 from confluent_kafka.admin import NewTopic
 
 from offhabit.settings.loading import load_settings
-from offhabit_agents import connection
-from offhabit_agents.topics import partitions_of
+from offhabit_agents.broker import connection
+from offhabit_agents.broker.topics import partitions_of
 from tests.kafka.broker import until
 from tests.kafka.deployment import Deployment
 from tests.kafka.scenes import Story, copies

@@ -12,7 +12,7 @@ import yaml
 
 from offhabit.formats.reader import LogReader
 from offhabit.settings import Settings
-from offhabit_agents.topics import Topics
+from offhabit_agents.broker.topics import Topics
 from tests.kafka.broker import until
 from tests.kafka.conftest import require
 from tests.kafka.deployment import Deployment

@@ -14,8 +14,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from offhabit.settings import Settings
 from offhabit_agents import metrics
-from offhabit_agents.connection import connect
-from offhabit_agents.following import follow_alerts
+from offhabit_agents.broker.connection import connect
+from offhabit_agents.client.following import follow_alerts
 from tests.kafka.conftest import require
 from tests.ops.stack import DOCKERFILE, ROOT, Stack, compose_services, instruction
 

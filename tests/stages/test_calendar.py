@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from offhabit.events import DAY, HOUR, MINUTE
+from offhabit.schema.events import DAY, HOUR, MINUTE
 from offhabit.stages.calendar import Calendar
 from tests.stages.wiring import at, configured
 

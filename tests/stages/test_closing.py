@@ -4,9 +4,9 @@ import msgspec
 import polars as pl
 import pytest
 
-from offhabit.events import DAY, HOUR, MINUTE, SECOND
+from offhabit.messages import Close, Sources
+from offhabit.schema.events import DAY, HOUR, MINUTE, SECOND
 from offhabit.stages.combiner import Finished, WindowScores
-from offhabit.stages.messages import Close, Sources
 from tests.stages.wiring import Wiring, at, configured, events
 
 MONDAY = at("2026-03-02T00:00")

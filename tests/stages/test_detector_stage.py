@@ -5,10 +5,10 @@ import pytest
 
 from offhabit.detectors.protocol import Scored
 from offhabit.errors import OffhabitError, UsageError
-from offhabit.events import DAY
+from offhabit.messages import Close, Closed
+from offhabit.schema.events import DAY
 from offhabit.stages import detector as module
 from offhabit.stages.detector import DetectorStage
-from offhabit.stages.messages import Close, Closed
 from tests.stages.wiring import Wiring, at, configured, events
 
 MONDAY = at("2026-03-02T00:00")

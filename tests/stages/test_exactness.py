@@ -6,9 +6,9 @@ import pytest
 
 from offhabit.demo.company import Company
 from offhabit.demo.incidents import night_copy, plant
-from offhabit.events import DAY, HOUR, MINUTE
+from offhabit.messages import Close, Directory
 from offhabit.runner.pipeline import Pipeline
-from offhabit.stages.messages import Close, Directory
+from offhabit.schema.events import DAY, HOUR, MINUTE
 from tests.stages.wiring import Wiring, at, configured, events, outcome
 
 MONDAY = at("2026-03-02T00:00")

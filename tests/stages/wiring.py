@@ -7,14 +7,14 @@ import msgspec
 import polars as pl
 
 from offhabit import codec
-from offhabit.alerts.types import Alert, Provisional
-from offhabit.events import EVENT_SCHEMA, HOUR, SECOND
+from offhabit.messages import Features, Late, Sources
+from offhabit.schema.alerts import Alert, Provisional
+from offhabit.schema.events import EVENT_SCHEMA, HOUR, SECOND
 from offhabit.settings import Settings
 from offhabit.stages import state
 from offhabit.stages.combiner import CombinerStage, WindowScores
 from offhabit.stages.detector import DetectorStage
 from offhabit.stages.ingest import ingest
-from offhabit.stages.messages import Features, Late, Sources
 from offhabit.stages.window import WindowStage
 
 

@@ -7,7 +7,7 @@ from confluent_kafka import KafkaException
 
 from offhabit.errors import OffhabitError
 from offhabit.settings import Settings
-from offhabit_agents.connection import Unreachable, connect, reason_of
+from offhabit_agents.broker.connection import Unreachable, connect, reason_of
 from offhabit_agents.doctor.access import check_access
 from offhabit_agents.doctor.broker import check_broker
 from offhabit_agents.doctor.cluster import Cluster

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from confluent_kafka.admin import AdminClient
 
 from offhabit.settings import Settings
-from offhabit_agents.connection import CONTACT_SECONDS, REQUEST_SECONDS
+from offhabit_agents.broker.connection import CONTACT_SECONDS, REQUEST_SECONDS
 from offhabit_agents.doctor.finding import Finding, counted, fault, ok, warning
 
 

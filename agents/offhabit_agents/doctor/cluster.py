@@ -6,8 +6,8 @@ from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaExcep
 from confluent_kafka.admin import AdminClient
 
 from offhabit.settings import Settings
-from offhabit_agents.connection import REQUEST_SECONDS, Answers, Partition, about_groups
-from offhabit_agents.topics import Topics
+from offhabit_agents.broker.connection import REQUEST_SECONDS, Answers, Partition, about_groups
+from offhabit_agents.broker.topics import Topics
 
 _ABSENT = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.GROUP_ID_NOT_FOUND)
 _HIDDEN = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED)

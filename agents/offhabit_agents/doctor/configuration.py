@@ -8,10 +8,10 @@ from offhabit.errors import OffhabitError
 from offhabit.formats.reader import LogReader
 from offhabit.people.directory import load_directory
 from offhabit.settings import Settings
-from offhabit_agents.connection import addresses, client_config
+from offhabit_agents.broker.connection import addresses, client_config
+from offhabit_agents.broker.topics import Topics
 from offhabit_agents.doctor.finding import Finding, counted, fault, ok, warning
-from offhabit_agents.routes import build_stage
-from offhabit_agents.topics import Topics
+from offhabit_agents.workers.routes import build_stage
 
 _OTHERS_READ = 0o004
 

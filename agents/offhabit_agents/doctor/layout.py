@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from confluent_kafka import KafkaError
 
+from offhabit_agents.broker.topics import Topic, config_for, configs_of, copies_wanted, create, faults_of
 from offhabit_agents.doctor.cluster import Cluster
 from offhabit_agents.doctor.finding import Finding, counted, fault, ok, some, warning
-from offhabit_agents.topics import Topic, config_for, configs_of, copies_wanted, create, faults_of
 
 _DAY_MS = 86_400_000
 _FORBIDDEN = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.CLUSTER_AUTHORIZATION_FAILED)

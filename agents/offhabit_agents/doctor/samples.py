@@ -6,12 +6,12 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 from offhabit.formats.reader import LogReader
-from offhabit.formats.results import Tally
 from offhabit.people.directory import load_directory
-from offhabit_agents.connection import offsets
+from offhabit.reading.results import Tally
+from offhabit_agents.broker.connection import offsets
+from offhabit_agents.broker.reading import open_reader, poll
 from offhabit_agents.doctor.cluster import Cluster
 from offhabit_agents.doctor.finding import Finding, ok, warning
-from offhabit_agents.reading import open_reader, poll
 
 _SAMPLE = 200  # records of each partition
 _TOLERABLE_REJECTS = 0.05

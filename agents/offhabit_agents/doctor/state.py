@@ -10,11 +10,11 @@ from offhabit.errors import OffhabitError
 from offhabit.runner.store import read_state
 from offhabit.settings import Settings
 from offhabit.stages.state import load
-from offhabit_agents.connection import offsets
+from offhabit_agents.broker.connection import offsets
+from offhabit_agents.client.stored import stored_parts
 from offhabit_agents.doctor.cluster import Cluster
 from offhabit_agents.doctor.finding import Finding, counted, fault, ok, warning
-from offhabit_agents.routes import build_stage
-from offhabit_agents.stored import stored_parts
+from offhabit_agents.workers.routes import build_stage
 
 _LITTLE_ROOM = 1 << 30
 

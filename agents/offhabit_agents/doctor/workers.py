@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from offhabit_agents.connection import offsets
+from offhabit_agents.broker.connection import offsets
 from offhabit_agents.doctor.cluster import Cluster
 from offhabit_agents.doctor.finding import Finding, counted, ok, warning
 

@@ -13,8 +13,8 @@ import polars as pl
 from offhabit.arrays import Flags, Floats, Ints
 from offhabit.demo.staff import DOMAIN, Staff, hire
 from offhabit.demo.workday import Workday
-from offhabit.events import CATEGORIES, EVENT_SCHEMA, HOUR, SECOND
 from offhabit.people.snapshot import Person, Snapshot
+from offhabit.schema.events import CATEGORIES, EVENT_SCHEMA, HOUR, SECOND
 
 SOURCE = "invented"
 _WEEKS_BETWEEN_LEAVES = 14

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from offhabit.demo.company import Company
-from offhabit.events import CATEGORIES, Event
+from offhabit.schema.events import CATEGORIES, Event
 
 
 def as_records(events: pl.DataFrame) -> pl.DataFrame:

@@ -6,10 +6,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from offhabit.alerts.types import Alert
 from offhabit.demo.company import Company
 from offhabit.demo.incidents import Incident
-from offhabit.events import SECOND
+from offhabit.schema.alerts import Alert
+from offhabit.schema.events import SECOND
 from offhabit.text import counted
 
 

@@ -9,11 +9,11 @@ import msgspec
 import polars as pl
 
 from offhabit.errors import OffhabitError
-from offhabit.formats.tables import find_header, name_key, read_table
-from offhabit.formats.text import excerpt, read_text
-from offhabit.formats.times import read_times
 from offhabit.people.directory import load_directory
 from offhabit.people.names import Names
+from offhabit.reading.tables import find_header, name_key, read_table
+from offhabit.reading.text import excerpt, read_text
+from offhabit.reading.times import read_times
 from offhabit.settings import Settings
 
 _SCORE_COLUMNS = ("user", "window_start", "score")

@@ -3,11 +3,11 @@
 import numpy as np
 
 from offhabit.arrays import Flags, Floats, Ints
-from offhabit.events import CATEGORIES
 from offhabit.features.catalogue import Feature, Measure
 from offhabit.features.cells import Cells
 from offhabit.features.runs import blend, group
 from offhabit.features.tally import Tally
+from offhabit.schema.events import CATEGORIES
 
 _MAX_NAMED = 256
 _MAX_ACTION_LENGTH = 80

@@ -4,8 +4,8 @@ import msgspec
 import numpy as np
 
 from offhabit.arrays import Floats, Ints
-from offhabit.events import CATEGORIES
 from offhabit.features.catalogue import Feature
+from offhabit.schema.events import CATEGORIES
 
 # At the very start every category is new, and the users' own warm-up covers that.
 _FIRST_WINDOWS = 4

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from offhabit.arrays import Array, Ints
-from offhabit.events import MINUTE
 from offhabit.features.runs import blend, group, least_of_each, rank_in_run
 from offhabit.hashing import hash_strings
+from offhabit.schema.events import MINUTE
 
 QUARTER = 15 * MINUTE
 MAX_IDS = 500_000

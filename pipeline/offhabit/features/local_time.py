@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from offhabit.arrays import Flags, Ints
-from offhabit.events import DAY, HOUR, SECOND
 from offhabit.features.cells import QUARTER
+from offhabit.schema.events import DAY, HOUR, SECOND
 
 _WEEK_HALF_LIFE = 56 * DAY
 _REST_SHARE = 0.35

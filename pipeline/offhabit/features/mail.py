@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from offhabit.arrays import Array, Flags, Ints
-from offhabit.events import CATEGORIES
 from offhabit.features.catalogue import Feature
 from offhabit.features.cells import Cells
 from offhabit.features.fields import empty
@@ -15,6 +14,7 @@ from offhabit.features.runs import blend, group, least_of_each
 from offhabit.features.tally import Tally
 from offhabit.hashing import flatten, hash_span
 from offhabit.jit import kernel
+from offhabit.schema.events import CATEGORIES
 
 _EMAIL = CATEGORIES.index("email")
 _MAX_DOMAINS = 64

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from offhabit.arrays import Array, Floats, Ints
-from offhabit.events import CATEGORIES
 from offhabit.features.catalogue import Entity, Feature
 from offhabit.features.cells import Cells
 from offhabit.features.history import WAITING
@@ -15,6 +14,7 @@ from offhabit.features.roster import Seats
 from offhabit.features.runs import blend, group
 from offhabit.features.tally import Tally
 from offhabit.hashing import hash_strings
+from offhabit.schema.events import CATEGORIES
 
 # The values whose mix is judged, and how many a user must have used for that. A few actions make no signature.
 _MIXED: dict[Entity, float] = {"resource": 0, "action": 16}

@@ -9,6 +9,7 @@ from offhabit import codec
 from offhabit.arrays import Array, Flags
 from offhabit.features.cells import Cells, condense
 from offhabit.features.runs import group
+from offhabit.schema.events import joined
 from offhabit.settings import Settings
 
 _MIN_ROWS_TO_MERGE = 250_000
@@ -49,7 +50,7 @@ class OpenWindow:
         return condense(self._everything(), keep_ids=False)
 
     def _everything(self) -> pl.DataFrame:
-        return pl.concat([frame for frame, _ in self._stored] + self._unstored, rechunk=True)
+        return joined([frame for frame, _ in self._stored] + self._unstored)
 
     def _without_excess_names(self, cells: Cells) -> pl.DataFrame:
         first, user = group(cells.hashes["user"])
@@ -60,7 +61,7 @@ class OpenWindow:
 
     def snapshot(self) -> dict[str, bytes]:
         if self._unstored:
-            frame = pl.concat(self._unstored, rechunk=True)
+            frame = joined(self._unstored)
             self._stored.append((frame, codec.encode(frame)))
             self._unstored = []
         parts = {f"rows.{number}": data for number, (_, data) in enumerate(self._stored)}

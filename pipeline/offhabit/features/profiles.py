@@ -9,7 +9,6 @@ import polars as pl
 from offhabit import codec
 from offhabit.arrays import Array, Flags, Floats, Ints, grown
 from offhabit.detectors.protocol import Window
-from offhabit.events import CATEGORIES, DAY
 from offhabit.features.activity import Activities, measure_odd_hours, outside_hours, own_hours
 from offhabit.features.adoption import Adoption
 from offhabit.features.catalogue import Feature
@@ -33,6 +32,7 @@ from offhabit.features.temperament import Temperament
 from offhabit.features.vocabulary import Vocabulary
 from offhabit.hashing import hash_strings
 from offhabit.people.snapshot import Person, Snapshot
+from offhabit.schema.events import CATEGORIES, DAY
 from offhabit.settings import Settings
 
 _DORMANT_AFTER = 60 * DAY

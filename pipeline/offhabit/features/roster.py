@@ -4,9 +4,9 @@ import msgspec
 import numpy as np
 
 from offhabit.arrays import Array, Flags, Ints, grown
-from offhabit.events import DAY
 from offhabit.features.fields import empty
 from offhabit.features.runs import find, values_at
+from offhabit.schema.events import DAY
 from offhabit.settings.features import FeatureSettings
 
 _MAX_EXPIRED = 500_000

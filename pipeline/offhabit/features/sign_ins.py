@@ -3,11 +3,11 @@
 import numpy as np
 
 from offhabit.arrays import Floats, Ints
-from offhabit.events import CATEGORIES, HOUR
 from offhabit.features.catalogue import Feature
 from offhabit.features.cells import QUARTER, Cells
 from offhabit.features.runs import group
 from offhabit.features.tally import Tally
+from offhabit.schema.events import CATEGORIES, HOUR
 
 AUTH = CATEGORIES.index("auth")
 _BURST = 8

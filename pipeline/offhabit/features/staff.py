@@ -9,10 +9,10 @@ import polars as pl
 
 from offhabit.arrays import Array, Flags, Ints
 from offhabit.detectors.protocol import MAX_GROUPS
-from offhabit.events import DAY
 from offhabit.features.runs import find, values_at
 from offhabit.hashing import hash_strings
 from offhabit.people.snapshot import Person, Snapshot
+from offhabit.schema.events import DAY
 
 # A monthly export may be taken at the month's end, and so omit people who work on for weeks. Believing it at once
 # would accuse them, and would be knowledge of the future.

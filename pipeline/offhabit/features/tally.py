@@ -3,10 +3,10 @@
 import numpy as np
 
 from offhabit.arrays import Array, Flags, Floats, Ints
-from offhabit.events import CATEGORIES
 from offhabit.features.catalogue import Entity, Feature, Measure
 from offhabit.features.runs import rank_in_run
 from offhabit.features.vocabulary import NO_COLUMN, Vocabulary
+from offhabit.schema.events import CATEGORIES
 
 _EVIDENCE_FOR_FEATURE = 3
 

@@ -12,16 +12,18 @@ from typing import Any
 
 import msgspec
 
-from offhabit.events import DAY
-from offhabit.formats import limits
 from offhabit.formats.builtin import own
 from offhabit.formats.catalogue import Catalogue
-from offhabit.formats.draft import Draft, Drafts, Problem, UnreadableError
+from offhabit.formats.draft import Draft, Drafts
 from offhabit.formats.envelopes import LIST_KEYS, contents, sent_at
-from offhabit.formats.format import SHAPE_ERRORS, Collector, ObjectReader, Record, Row, TableReader, YearOf
-from offhabit.formats.tables import BAD_QUOTE, Header, cells_frame, find_header, possible_headers, split_row, too_wide
-from offhabit.formats.xml import XML_START, read_xml
-from offhabit.formats.years import years_until
+from offhabit.formats.format import SHAPE_ERRORS, Collector, ObjectReader, Row, TableReader
+from offhabit.reading import limits
+from offhabit.reading.paths import Record
+from offhabit.reading.results import Problem, UnreadableError
+from offhabit.reading.tables import BAD_QUOTE, Header, cells_frame, find_header, possible_headers, split_row, too_wide
+from offhabit.reading.xml import XML_START, read_xml
+from offhabit.reading.years import YearOf, years_until
+from offhabit.schema.events import DAY
 
 _decode = msgspec.json.Decoder().decode
 # A number out of range in a field that nobody reads must not cost the record.
@@ -111,7 +113,7 @@ class Batch:
         reader = self._reader_of(first)
         if reader is None or reader.flat is None:
             return range(len(raws))
-        from offhabit.formats.flat import read_flat  # numba is slow to load, and small inputs do without
+        from offhabit.reading.flat import read_flat  # numba is slow to load, and small inputs do without
 
         keys = own.FLAT_KEYS if reader is own.OWN else tuple(first)
         taken = read_flat(raws, keys, lambda keys: self._catalogue.candidates(keys)[:1] == [reader])

@@ -23,8 +23,8 @@ from offhabit.formats.builtin import (
 from offhabit.formats.format import Format, ObjectReader, TableReader
 from offhabit.formats.mapping import configured_format
 from offhabit.formats.shapes import decoder
-from offhabit.formats.tables import Header
-from offhabit.formats.text import excerpt
+from offhabit.reading.tables import Header
+from offhabit.reading.text import excerpt
 from offhabit.settings.input import InputSettings
 
 

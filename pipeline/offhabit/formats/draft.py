@@ -2,54 +2,45 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import polars as pl
 
-from offhabit.formats.columns import text_column
-from offhabit.formats.results import Kind
+from offhabit.reading.columns import text_column
+from offhabit.reading.results import Problem
+from offhabit.schema.fields import BASIC, CONTEXT, REQUIRED, Field
 
 Text = str | int | None
 Number = str | int | float | None
 
 
-class Draft(msgspec.Struct, gc=False, forbid_unknown_fields=True):
-    """An event's fields, unchecked. It is also what offhabit's own JSON is decoded into."""
+# The other basic fields are text. Context may be anything: what is not understood is left out.
+_AS_WRITTEN: dict[str, Any] = {"time": Number | bool, "outcome": Text | bool, "total": Number, "degrees": Number}
 
-    time: Number | bool
-    user: Text
-    action: Text
-    category: Text = None
-    outcome: Text | bool = None
-    host: Text = None
-    resource: Text | list[str] = None
-    src_ip: Text = None
-    country: Text = None
-    bytes: Number = None
-    count: Number = None
-    id: Text = None
-    sender: Text = None
-    attachments: Number = None
-    latitude: Number = None
-    longitude: Number = None
-    spelling: Text = None
-    claimed: bool | None = None
 
+def _member(each: Field) -> Any:
+    kind = Any if each in CONTEXT else Text | list[str] if each.name == "resource" else _AS_WRITTEN.get(each.kind, Text)
+    return (each.name, kind) if each.name in REQUIRED else (each.name, kind, None)
+
+
+if TYPE_CHECKING:
+
+    class Draft(msgspec.Struct):
+        def __init__(self, time: Any, user: Any, action: Any, *others: Any, **fields: Any) -> None: ...
+        def __getattr__(self, name: str) -> Any: ...
+        def __setattr__(self, name: str, value: Any) -> None: ...
+
+else:
+    # An event's fields, unchecked. It is also what offhabit's own JSON is decoded into.
+    Draft = msgspec.defstruct(
+        "Draft",
+        [*map(_member, BASIC + CONTEXT), ("spelling", Text, None), ("claimed", bool | None, None)],
+        gc=False,
+        forbid_unknown_fields=True,
+    )
 
 FIELDS: tuple[str, ...] = Draft.__struct_fields__
-
-
-class Problem(NamedTuple):
-    kind: Kind
-    reason: str
-
-
-class UnreadableError(Exception):
-    """Raised by a format for a record that it must reject."""
-
-    def __init__(self, kind: Kind, reason: str) -> None:
-        self.problem = Problem(kind, reason)
 
 
 @dataclass

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from offhabit.formats.format import Record
-from offhabit.formats.time_spellings import read_moment
+from offhabit.reading.framing import WRAPPER_KEYS
+from offhabit.reading.paths import Record
+from offhabit.reading.time_spellings import read_moment
 
-# Lists of records: CloudTrail, Microsoft Graph, Azure diagnostic settings, Google, CloudTrail's look-up, CloudWatch.
-WRAPPER_KEYS = ("Records", "value", "records", "items", "Events", "logEvents")
 # The further ones may be a record's own fields, so they are opened only in an object of no known format.
 LIST_KEYS = (*WRAPPER_KEYS, "events", "data", "results", "hits", "logs")
 # One record: Microsoft 365's search, CloudTrail's look-up, Elasticsearch, EventBridge, Splunk, shippers.

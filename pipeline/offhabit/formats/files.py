@@ -6,17 +6,17 @@ from itertools import chain
 
 import polars as pl
 
-from offhabit.formats import limits
 from offhabit.formats.batch import Batch
 from offhabit.formats.catalogue import Catalogue
-from offhabit.formats.draft import Drafts, Problem
-from offhabit.formats.format import YearOf
-from offhabit.formats.framing import Framed, frame_document, frame_lines, is_json_document, table_blocks
-from offhabit.formats.sources import DamagedFileError, Progress, Source
-from offhabit.formats.tables import Cells, Header, column, find_header, split_cells, split_plain
-from offhabit.formats.text import count_lines
-from offhabit.formats.xml import XML_START
-from offhabit.formats.years import FileYears
+from offhabit.formats.draft import Drafts
+from offhabit.reading import limits
+from offhabit.reading.framing import Framed, frame_document, frame_lines, is_json_document, table_blocks
+from offhabit.reading.results import Problem
+from offhabit.reading.sources import DamagedFileError, Progress, Source
+from offhabit.reading.tables import Cells, Header, column, find_header, split_cells, split_plain
+from offhabit.reading.text import count_lines
+from offhabit.reading.xml import XML_START
+from offhabit.reading.years import FileYears, YearOf
 from offhabit.settings.input import DateOrder
 
 # Exports whose rows only carry the real record: Microsoft Purview's and Splunk's.

@@ -6,20 +6,21 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from offhabit.events import DAY, EVENT_SCHEMA
-from offhabit.formats import limits, values
-from offhabit.formats.columns import map_distinct, trim_column
-from offhabit.formats.draft import Drafts, Problem
-from offhabit.formats.results import Kind
-from offhabit.formats.text import excerpt
-from offhabit.formats.times import EARLIEST, ambiguity, parse_times
+from offhabit.formats import values
+from offhabit.formats.draft import Drafts
 from offhabit.people.names import Names
+from offhabit.reading import limits
+from offhabit.reading.columns import map_distinct, trim_column
+from offhabit.reading.results import Kind, Problem
+from offhabit.reading.text import excerpt
+from offhabit.reading.times import EARLIEST, ambiguity, parse_times
+from offhabit.schema.events import DAY, EVENT_SCHEMA
+from offhabit.schema.fields import BY_NAME, CONTEXT, FIELDS
 from offhabit.settings.input import DateOrder
 
 _OCTET = "(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
 _PLAIN_IPV4 = rf"^({_OCTET}\.){{3}}{_OCTET}$"
-_RANGES = {"bytes": (0, limits.SIZE), "count": (1, limits.COUNT), "attachments": (0, limits.COUNT)}
-_DEGREES = {"latitude": 90, "longitude": 180}
+_CONTEXT = frozenset(field.name for field in CONTEXT)
 _NO_DRAFTS = pl.DataFrame(schema={"record": pl.Int64, "time": pl.String, "user": pl.String, "action": pl.String})
 _ABSENT = {"category": values.OTHER, "failed": False, "count": 1, "claimed": False}
 
@@ -70,15 +71,19 @@ class _Checker:
         readers: dict[str, Callable[[str], pl.Series]] = {
             "category": lambda name: map_distinct(texts[name], values.category_code, pl.UInt8),
             "country": lambda name: map_distinct(texts[name], values.country_code, pl.String),
-            "claimed": lambda name: texts[name] == "true",
+            "flag": lambda name: map_distinct(texts[name], values.flag, pl.Boolean),
             "outcome": self.failures,
-            "src_ip": self.addresses,
-            **dict.fromkeys(_RANGES, self.whole_numbers),
-            **dict.fromkeys(_DEGREES, self.degrees),
+            "address": self.addresses,
+            "total": self.whole_numbers,
+            "degrees": self.degrees,
         }
-        columns |= {
-            "failed" if name == "outcome" else name: read(name) for name, read in readers.items() if name in texts
-        }
+        for field in FIELDS:
+            if field.name in texts and field.kind in readers:
+                columns[field.column] = readers[field.kind](field.name)
+        if "claimed" in texts:
+            columns["claimed"] = texts["claimed"] == "true"
+        if "target_user" in texts:
+            columns["target_user"] = map_distinct(texts["target_user"], self.rules.names.canonical, pl.String)
 
         def complete(name: str) -> pl.Expr:
             absent = pl.lit(_ABSENT.get(name), EVENT_SCHEMA[name])
@@ -102,7 +107,9 @@ class _Checker:
         longest = pl.DataFrame(self.texts).select(pl.all().str.len_bytes().max()).row(0, named=True)
         for name, length in longest.items():
             limit = limits.NAME_BYTES if name in ("user", "action") else limits.FIELD_BYTES
-            if length and length > limit:
+            if length and length > limit and name in _CONTEXT:
+                self.texts[name] = self.texts[name].str.head(limit // 4)  # a character has at most four bytes
+            elif length and length > limit:
                 long = self.texts[name].str.len_bytes() > limit
                 self.reject(long, name, "over_limit", f"the {name} is longer than {limit:,} bytes")
                 self.texts[name] = self.texts[name].set(long.fill_null(False), None)
@@ -144,13 +151,13 @@ class _Checker:
             odd = numbers.is_null().arg_true()
             numbers.scatter(odd, map_distinct(texts.gather(odd), values.whole_number, pl.Int64))
             self.reject(self.unread(name, numbers), name, "bad_value", f"{name} is '{{}}', not a whole number")
-        least, most = _RANGES[name]
+        least, most = BY_NAME[name].least, limits.SIZE if name == "bytes" else limits.COUNT
         self.reject(numbers < least, name, "bad_value", f"{name} is {{}}, less than {least}")
         self.reject(numbers > most, name, "over_limit", f"{name} is {{}}, more than {most:,}")
         return numbers
 
     def degrees(self, name: str) -> pl.Series:
         numbers = self.texts[name].str.replace(",", ".", literal=True).cast(pl.Float32, strict=False)
-        wrong = self.unread(name, numbers) | (numbers.abs() > _DEGREES[name])
+        wrong = self.unread(name, numbers) | (numbers.abs() > BY_NAME[name].bound)
         self.reject(wrong, name, "bad_value", f"'{{}}' is not a {name}")
         return numbers

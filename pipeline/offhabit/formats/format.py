@@ -10,15 +10,15 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import msgspec
 import polars as pl
 
-from offhabit.formats.draft import Draft, Drafts, Problem, UnreadableError
-from offhabit.formats.tables import Header
-from offhabit.formats.text import excerpt
+from offhabit.formats.draft import Draft, Drafts
+from offhabit.reading.paths import Record
+from offhabit.reading.results import Problem, UnreadableError
+from offhabit.reading.tables import Header
+from offhabit.reading.text import excerpt
+from offhabit.reading.years import YearOf
 from offhabit.settings.input import DateOrder
 
-Record = dict[str, Any]
 Shaped = TypeVar("Shaped")
-# The year of a month and day that a line gives without one.
-YearOf = Callable[[int, int], int]
 # What a reader raises on meeting a value of another type than its vendor documents.
 SHAPE_ERRORS = (AttributeError, TypeError, LookupError, ValueError)
 

@@ -8,12 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from offhabit.formats.columns import as_text, map_distinct, text_column, trim_column
 from offhabit.formats.draft import Drafts
-from offhabit.formats.format import Format, LineReader, ObjectReader, Record, Row, TableReader, YearOf
-from offhabit.formats.paths import Paths, dig, splits
+from offhabit.formats.format import Format, LineReader, ObjectReader, Row, TableReader
 from offhabit.formats.shapes import shape_of
-from offhabit.formats.tables import SEPARATORS, Header, column, name_key, split_row
+from offhabit.reading.columns import as_text, map_distinct, text_column, trim_column
+from offhabit.reading.paths import Paths, Record, dig, splits
+from offhabit.reading.tables import SEPARATORS, Header, column, name_key, split_row
+from offhabit.reading.years import YearOf
 from offhabit.settings.input import Mapping
 
 _NO_ZONE = "[T ][0-9]{1,2}:[0-9]{2}[0-9:.,]*( ?[AaPp][Mm])?$"

@@ -7,17 +7,17 @@ from dataclasses import replace
 import polars as pl
 
 from offhabit.errors import UsageError
-from offhabit.events import EVENT_SCHEMA
 from offhabit.formats.batch import Batch
 from offhabit.formats.catalogue import Catalogue
 from offhabit.formats.files import Chunk, FileChunks, batch_chunk
 from offhabit.formats.finish import Finished, Rules, finish
-from offhabit.formats.results import Parsed, Reject, Tally
-from offhabit.formats.sources import Progress, Source
-from offhabit.formats.times import find_zone, needs_order, proven_order
-from offhabit.formats.years import years_of_records
 from offhabit.people.names import Names
 from offhabit.people.snapshot import Snapshot
+from offhabit.reading.results import Parsed, Reject, Tally
+from offhabit.reading.sources import Progress, Source
+from offhabit.reading.times import find_zone, needs_order, proven_order
+from offhabit.reading.years import years_of_records
+from offhabit.schema.events import EVENT_SCHEMA
 from offhabit.settings import Settings
 from offhabit.settings.input import DateOrder
 

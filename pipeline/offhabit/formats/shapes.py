@@ -6,7 +6,7 @@ from typing import Annotated, Any, Required, TypedDict
 
 import msgspec
 
-from offhabit.formats.paths import splits
+from offhabit.reading.paths import splits
 
 Scalar = str | int | float | bool | None
 _IMPOSSIBLE = Annotated[int, msgspec.Meta(gt=0, lt=0)]

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cache, lru_cache
 from importlib.resources import files
 
-from offhabit.events import CATEGORIES
+from offhabit.schema.events import CATEGORIES
 
 OTHER = CATEGORIES.index("other")
 _CATEGORY_NAMES = {name: name for name in CATEGORIES} | {
@@ -30,6 +30,7 @@ _DECIMAL = re.compile(r"[+-]?\d{1,40}([.,]\d{1,20})?([eE][+-]?\d\d?)?", re.ASCII
 _WITH_PORT = re.compile(r"\[([^\]]{2,60})\](?::\d{1,5})?|((?:::ffff:)?[\d.]{7,15}):\d{1,5}", re.ASCII)
 _OTHER_COUNTRY_NAMES = {"united kingdom": "GB", "south korea": "KR", "north korea": "KP", "czechia": "CZ"}
 _OTHER_COUNTRY_NAMES |= {"the netherlands": "NL", "türkiye": "TR", "russian federation": "RU", "usa": "US"}
+_FLAGS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 NO_VALUE = ("-", "n/a", "na", "null", "none")
 
 
@@ -41,6 +42,10 @@ def category_code(text: str) -> int:
 def is_failure(text: str) -> bool | None:
     text = text.lower()
     return True if _FAILURE.search(text) else False if _SUCCESS.search(text) else None
+
+
+def flag(text: str) -> bool | None:
+    return _FLAGS.get(text.lower())
 
 
 def whole_number(text: str) -> int | None:

@@ -8,12 +8,12 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from offhabit.errors import OffhabitError, UsageError
-from offhabit.formats.tables import read_table
-from offhabit.formats.text import excerpt
-from offhabit.formats.time_spellings import MONTHS, day_start
-from offhabit.formats.times import find_zone, to_utc
 from offhabit.people.names import fold, home_names, split_domain, without_home
 from offhabit.people.snapshot import Person, Snapshot
+from offhabit.reading.tables import read_table
+from offhabit.reading.text import excerpt
+from offhabit.reading.time_spellings import MONTHS, day_start
+from offhabit.reading.times import find_zone, to_utc
 
 ALWAYS = -(2**62)
 

@@ -1,5 +1,8 @@
 """The directory as it stood at one time."""
 
+from datetime import date
+from typing import Literal
+
 import msgspec
 
 
@@ -13,6 +16,11 @@ class Person(msgspec.Struct, frozen=True, omit_defaults=True):
     manager: str | None = None
     timezone: str | None = None
     aliases: tuple[str, ...] = ()
+    joined: date | None = None
+    left: date | None = None  # the last working day
+    disabled: bool = False  # the status says that the account should not be in use
+    kind: Literal["person", "service"] | None = None
+    privileged: bool = False
 
 
 class Snapshot(msgspec.Struct, frozen=True):
@@ -21,3 +29,4 @@ class Snapshot(msgspec.Struct, frozen=True):
     valid_from: int
     people: list[Person]
     domains: list[str]  # the organisation's own, as its people's addresses show them
+    known_from: int | None = None  # when it was certainly written, if its name tells: its day, or its month's end

@@ -8,6 +8,7 @@ import polars as pl
 
 from offhabit import codec
 from offhabit.errors import OffhabitError
+from offhabit.schema.events import joined, narrowed
 
 # How many runs are merged at once. A run is cut into as many blocks, so a merge holds about one run's rows.
 _FAN_IN = 64
@@ -21,7 +22,7 @@ class _Block(NamedTuple):
 
 
 def _sorted(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    frame = pl.concat(frames, rechunk=True)
+    frame = joined(frames)
     return frame if frame["time"].is_sorted() else frame[frame["time"].to_numpy().argsort(kind="stable")]
 
 
@@ -49,7 +50,7 @@ class TimeOrder:
     def add(self, frame: pl.DataFrame) -> None:
         if frame.is_empty():
             return
-        self._held.append(frame)
+        self._held.append(narrowed(frame))
         self._held_rows += len(frame)
         self.rows += len(frame)
         if self._held_rows >= self._limit:

@@ -8,6 +8,7 @@ import msgspec
 import polars as pl
 
 from offhabit import codec
+from offhabit.messages import Close, Directory, Late, Message, Rows, Stage, Verdict
 from offhabit.people.snapshot import Snapshot
 from offhabit.runner.ahead import ahead
 from offhabit.runner.ordering import TimeOrder
@@ -20,7 +21,6 @@ from offhabit.stages.clocks import QUORUM
 from offhabit.stages.combiner import CombinerStage
 from offhabit.stages.detector import DetectorStage
 from offhabit.stages.ingest import by_shard
-from offhabit.stages.messages import Close, Directory, Late, Message, Rows, Stage, Verdict
 from offhabit.stages.state import StageId
 from offhabit.stages.window import Output, WindowStage
 

@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from offhabit.alerts.export import encode
-from offhabit.alerts.report import render
-from offhabit.alerts.types import Alert, RunSummary, Schema
-from offhabit.events import SECOND
-from offhabit.runner.files import replacing
+from offhabit.atomic_file import replacing
+from offhabit.outputs.export import encode
+from offhabit.outputs.report import render
 from offhabit.runner.scan import Scan
 from offhabit.runner.scores_file import ScoresFile
+from offhabit.schema.alerts import Alert, RunSummary, Schema
+from offhabit.schema.events import SECOND
 from offhabit.settings import Settings
 from offhabit.stages.combiner import WindowScores
 from offhabit.text import counted

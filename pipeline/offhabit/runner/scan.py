@@ -8,16 +8,16 @@ import msgspec
 import polars as pl
 
 from offhabit.formats.reader import LogReader
-from offhabit.formats.results import Tally, Totals
-from offhabit.formats.sources import Source
+from offhabit.messages import Late
 from offhabit.people.directory import load_directory
+from offhabit.reading.results import Tally, Totals
+from offhabit.reading.sources import Source
 from offhabit.runner.ahead import ahead
 from offhabit.runner.ordering import TimeOrder
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.seen import Seen
 from offhabit.runner.store import Stored, locked, read_state, write_state
 from offhabit.settings import Settings
-from offhabit.stages.messages import Late
 
 Advance = Callable[[float], None]
 Progress = Callable[[str, float | None], AbstractContextManager[Advance]]

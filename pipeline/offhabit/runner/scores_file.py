@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from offhabit.events import SECOND
+from offhabit.schema.events import SECOND
 from offhabit.stages.combiner import WindowScores
 
 # A spreadsheet would run such a name as a formula, so it gets one more apostrophe, which a reader can take off again.

@@ -9,7 +9,7 @@ import msgspec
 import xxhash
 
 from offhabit import codec
-from offhabit.formats.sources import DamagedFileError, Source
+from offhabit.reading.sources import DamagedFileError, Source
 
 _HEAD_BYTES = 256
 _REMEMBERED = 100_000

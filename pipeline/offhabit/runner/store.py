@@ -13,8 +13,8 @@ from typing import IO
 import msgspec
 import xxhash
 
+from offhabit.atomic_file import replacing
 from offhabit.errors import OffhabitError, UsageError
-from offhabit.runner.files import replacing
 from offhabit.settings import Settings
 from offhabit.stages.state import StageId, check_header, damaged, header
 

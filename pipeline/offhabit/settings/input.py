@@ -5,27 +5,10 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from offhabit.schema.fields import REQUIRED, EventField
 from offhabit.settings.section import Section
 
 DateOrder = Literal["dmy", "mdy"]
-EventField = Literal[
-    "time",
-    "user",
-    "action",
-    "category",
-    "outcome",
-    "host",
-    "resource",
-    "src_ip",
-    "country",
-    "bytes",
-    "count",
-    "id",
-    "sender",
-    "attachments",
-    "latitude",
-    "longitude",
-]
 
 
 class Mapping(Section, frozen=True):
@@ -54,7 +37,7 @@ class Mapping(Section, frozen=True):
     columns: Annotated[tuple[str, ...], Meta(description="The columns of CSV rows that come with no header.")] = ()
 
     def __post_init__(self) -> None:
-        for field in ("time", "user", "action"):
+        for field in REQUIRED:
             if not self.fields.get(field) and field not in self.defaults:
                 raise ValueError(f"a mapping must say where `{field}` is")
 

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from offhabit.events import DAY, SECOND
+from offhabit.schema.events import DAY, SECOND
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 

@@ -4,8 +4,8 @@ from bisect import bisect_right
 
 import msgspec
 
-from offhabit.events import MINUTE
-from offhabit.stages.messages import Facts
+from offhabit.messages import Facts
+from offhabit.schema.events import MINUTE
 
 # A partition's clock is the middle time of its last RECENT records, so it takes QUORUM of them to move it.
 QUORUM = 16

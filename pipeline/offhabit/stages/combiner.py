@@ -11,18 +11,18 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from offhabit import codec
-from offhabit.alerts.ballot import Ballot
-from offhabit.alerts.compose import compose, entry_of, local_time
-from offhabit.alerts.history import History
-from offhabit.alerts.inbox import Inbox
-from offhabit.alerts.ledger import Entry, Ledger
-from offhabit.alerts.policy import Candidate, Policy
-from offhabit.alerts.types import Alert, Provisional, Trust
 from offhabit.arrays import Floats
 from offhabit.ensemble.fusion import Fusion
-from offhabit.events import DAY
+from offhabit.messages import Closed, Message, Scores, Verdict
+from offhabit.schema.alerts import Alert, Provisional, Trust
+from offhabit.schema.events import DAY
 from offhabit.settings import Settings
-from offhabit.stages.messages import Closed, Message, Scores, Verdict
+from offhabit.stages.inbox import Inbox
+from offhabit.triage.compose import compose, entry_of, local_time
+from offhabit.triage.ledger import Entry, Ledger
+from offhabit.triage.policy import Candidate, Policy
+from offhabit.triage.ranking import Ballot
+from offhabit.triage.score_history import History
 
 
 class WindowScores(msgspec.Struct, frozen=True):

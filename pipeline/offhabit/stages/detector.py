@@ -9,9 +9,9 @@ from offhabit import codec
 from offhabit.arrays import Floats, Ints
 from offhabit.detectors.protocol import Scored, Window
 from offhabit.errors import OffhabitError, UsageError
+from offhabit.messages import Closed, Features, Message, Scores
 from offhabit.scoring.registry import build_detector
 from offhabit.settings import Settings
-from offhabit.stages.messages import Closed, Features, Message, Scores
 from offhabit.stages.state import START_AGAIN, nested, within
 
 

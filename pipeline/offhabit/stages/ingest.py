@@ -4,12 +4,12 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from offhabit.events import EVENT_SCHEMA
 from offhabit.hashing import shard_of
+from offhabit.messages import Facts, Rows
+from offhabit.schema.events import EVENT_SCHEMA, narrowed
 from offhabit.stages.clocks import RECENT
-from offhabit.stages.messages import Facts, Rows
 
-_NO_EVENTS = pl.DataFrame(schema=EVENT_SCHEMA)
+_NO_EVENTS = narrowed(pl.DataFrame(schema=EVENT_SCHEMA))
 
 
 def by_shard(events: pl.DataFrame, shards: int) -> list[pl.DataFrame]:
@@ -45,7 +45,7 @@ def ingest(
 
     `events` are those of whole records below the offset `position`; with None, the facts alone are sent.
     """
-    events = _NO_EVENTS if events is None else events
+    events = _NO_EVENTS if events is None else narrowed(events)
     facts = Facts(position, drained, wall, topic_id=topic_id)
     if not events.is_empty():
         latest = int(events["time"].to_numpy().max())

@@ -6,9 +6,9 @@ from typing import Literal
 import msgspec
 
 from offhabit.errors import OffhabitError, UsageError
+from offhabit.messages import Stage
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
-from offhabit.stages.messages import Stage
 
 FORMAT = 1
 

@@ -8,12 +8,12 @@ import polars as pl
 from offhabit import codec
 from offhabit.features.open_window import OpenWindow
 from offhabit.features.profiles import Census, Profiles
+from offhabit.messages import Close, Closed, Directory, Facts, Features, Late, Message, Rows, Sources
 from offhabit.people.snapshot import Snapshot
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages.calendar import Calendar
 from offhabit.stages.clocks import Clocks, Partition
-from offhabit.stages.messages import Close, Closed, Directory, Facts, Features, Late, Message, Rows, Sources
 from offhabit.stages.state import nested, within
 
 Output = Features | Closed | Late

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from offhabit.alerts.types import Schema
 from offhabit.cli.options import BrokerSettings
 from offhabit.cli.terminal import note
 from offhabit.errors import UsageError
+from offhabit.schema.alerts import Schema
 
 if TYPE_CHECKING:
-    from offhabit.alerts.types import Alert, Provisional
+    from offhabit.schema.alerts import Alert, Provisional
 
 
 def _printer(as_json: bool, schema: Schema) -> "Callable[[Alert | Provisional], None]":
     from rich.console import Console
 
-    from offhabit.alerts.export import encode
-    from offhabit.alerts.terminal import print_alert
+    from offhabit.outputs.export import encode
+    from offhabit.outputs.terminal import print_alert
 
     def print_line(alert: "Alert | Provisional") -> None:
         sys.stdout.buffer.write(encode(alert, schema) + b"\n")
@@ -56,10 +56,10 @@ def alerts(
     if report and webhook:
         raise UsageError("--report takes all alerts, and --webhook only the new ones: run them apart")
 
-    from offhabit.alerts.types import Alert
-    from offhabit.alerts.webhook import Webhook
-    from offhabit_agents.connection import connect, kafka_errors
-    from offhabit_agents.following import follow_alerts
+    from offhabit.outputs.webhook import Webhook
+    from offhabit.schema.alerts import Alert
+    from offhabit_agents.broker.connection import connect, kafka_errors
+    from offhabit_agents.client.following import follow_alerts
 
     hook = Webhook(webhook, schema, note) if webhook else None
     as_json = as_json or (schema != "offhabit" and not hook)
@@ -77,7 +77,7 @@ def alerts(
             if as_json or not report:
                 show(alert)
         if report:
-            from offhabit.alerts.report import write_report
-            from offhabit_agents.stored import stored_summary
+            from offhabit.outputs.report import write_report
+            from offhabit_agents.client.stored import stored_summary
 
             write_report(report, kept, stored_summary(admin, settings))

@@ -28,11 +28,11 @@ def demo(
     """Invent a company with a few incidents, scan its logs, and print the alerts."""
     from rich.console import Console
 
-    from offhabit.alerts.terminal import print_alert
+    from offhabit.atomic_file import is_standard_output
     from offhabit.demo import script
     from offhabit.demo.verdict import print_verdict
-    from offhabit.formats.sources import find_sources
-    from offhabit.runner.files import is_standard_output
+    from offhabit.outputs.terminal import print_alert
+    from offhabit.reading.sources import find_sources
     from offhabit.runner.results import Results
     from offhabit.runner.scan import scanning
 

@@ -17,7 +17,7 @@ def doctor(
     ] = Path("offhabit-state"),
 ) -> None:
     """Check a worker's settings, broker, permissions, topics and state, and say how to mend them."""
-    from offhabit_agents.connection import kafka_errors
+    from offhabit_agents.broker.connection import kafka_errors
     from offhabit_agents.doctor import examine
     from offhabit_agents.doctor.finding import counted
 

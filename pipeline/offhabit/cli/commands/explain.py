@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def _scanned(
     settings: Settings, shard: int, paths: list[Path], state: Path | None
 ) -> "tuple[WindowStage, CombinerStage]":
-    from offhabit.formats.sources import find_sources
+    from offhabit.reading.sources import find_sources
     from offhabit.runner.scan import Scan
     from offhabit.runner.store import require_state
 
@@ -34,9 +34,9 @@ def _live(settings: Settings, shard: int) -> "tuple[WindowStage, CombinerStage]"
     from offhabit.stages.combiner import CombinerStage
     from offhabit.stages.state import load
     from offhabit.stages.window import WindowStage
-    from offhabit_agents.connection import connect, kafka_errors
-    from offhabit_agents.stored import stored_parts
-    from offhabit_agents.topics import Topics, existing_partitions
+    from offhabit_agents.broker.connection import connect, kafka_errors
+    from offhabit_agents.broker.topics import Topics, existing_partitions
+    from offhabit_agents.client.stored import stored_parts
 
     window, combiner = WindowStage(settings, shard), CombinerStage(settings)
     with kafka_errors(settings):
@@ -68,8 +68,8 @@ def explain(
     import polars as pl
     from rich.console import Console
 
-    from offhabit.alerts.explanation import print_explanation
     from offhabit.hashing import shard_of
+    from offhabit.outputs.explanation import print_explanation
     from offhabit.people.directory import load_directory
     from offhabit.people.names import Names
 

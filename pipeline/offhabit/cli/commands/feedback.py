@@ -29,13 +29,13 @@ def feedback(
         raise UsageError(f"{alert_id!r} is not an alert's id")
     truth = _VERDICTS[verdict.lower()]
     if state is not None:
-        from offhabit.alerts.feedback import record_verdict
+        from offhabit.runner.feedback import record_verdict
 
         record_verdict(state, settings, alert_id, truth)
     else:
-        from offhabit.alerts.types import Feedback
-        from offhabit_agents.connection import kafka_errors
-        from offhabit_agents.verdicts import send_verdict
+        from offhabit.schema.alerts import Feedback
+        from offhabit_agents.broker.connection import kafka_errors
+        from offhabit_agents.client.verdicts import send_verdict
 
         with kafka_errors(settings):
             if not send_verdict(settings, Feedback(alert_id, truth)):

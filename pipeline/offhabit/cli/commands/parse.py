@@ -17,9 +17,9 @@ def parse(
     """Print the events that logs give, as JSON Lines. Rejects and totals go to standard error."""
     from offhabit.formats.output import to_json_lines
     from offhabit.formats.reader import LogReader
-    from offhabit.formats.results import Totals
-    from offhabit.formats.sources import find_sources
     from offhabit.people.directory import load_directory
+    from offhabit.reading.results import Totals
+    from offhabit.reading.sources import find_sources
 
     reader = LogReader(settings, load_directory(settings.directory, settings.timezone))
     sources = find_sources(paths)

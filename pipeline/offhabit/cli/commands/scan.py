@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from offhabit.alerts.types import Schema
 from offhabit.cli.options import FileSettings
 from offhabit.cli.terminal import note, progress
 from offhabit.errors import OffhabitError, UsageError
+from offhabit.schema.alerts import Schema
 
 if TYPE_CHECKING:
-    from offhabit.alerts.types import Alert
-    from offhabit.formats.sources import Source
+    from offhabit.reading.sources import Source
+    from offhabit.schema.alerts import Alert
 
 _ALERTS_SHOWN_BESIDE_A_FILE = 10
 
@@ -24,7 +24,7 @@ def _path(text: str, metavar: str = "FILE") -> typer.models.OptionInfo:
 
 def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directory: str | None) -> "list[Source]":
     """A folder of logs may also hold the scan's outputs, state and directory, which are not logs."""
-    from offhabit.formats.sources import find_sources
+    from offhabit.reading.sources import find_sources
     from offhabit.runner.store import LOCK_FILE, STATE_FILE
 
     written = [path.resolve() for path in outputs]
@@ -44,7 +44,7 @@ def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directo
 def _print(alerts: "list[Alert]", saved: bool) -> None:
     from rich.console import Console
 
-    from offhabit.alerts.terminal import print_alert
+    from offhabit.outputs.terminal import print_alert
 
     shown = alerts[-_ALERTS_SHOWN_BESIDE_A_FILE:] if saved else alerts
     if len(shown) < len(alerts):
@@ -71,7 +71,7 @@ def scan(
     if not paths and not (state and close):
         raise UsageError("name the files or folders to scan")
 
-    from offhabit.runner.files import is_standard_output
+    from offhabit.atomic_file import is_standard_output
     from offhabit.runner.results import Results
     from offhabit.runner.scan import scanning
     from offhabit.runner.store import STATE_FILE

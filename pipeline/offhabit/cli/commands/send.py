@@ -25,9 +25,9 @@ def send(
     if not paths and not close:
         raise UsageError("name the files or folders to send")
 
-    from offhabit.formats.sources import find_sources
-    from offhabit_agents.connection import kafka_errors
-    from offhabit_agents.sending import Sender
+    from offhabit.reading.sources import find_sources
+    from offhabit_agents.broker.connection import kafka_errors
+    from offhabit_agents.client.sending import Sender
 
     sources = find_sources(paths) if paths else []
     with kafka_errors(settings):

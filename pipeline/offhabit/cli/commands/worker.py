@@ -48,9 +48,9 @@ def worker(
     """Run the pipeline on Kafka, until stopped."""
     address = None if http is None else _address(http)
 
-    from offhabit_agents.connection import kafka_errors
-    from offhabit_agents.logs import configure_logs, failure_logged
-    from offhabit_agents.worker import choose_stages, run_worker
+    from offhabit_agents.broker.connection import kafka_errors
+    from offhabit_agents.workers.logs import configure_logs, failure_logged
+    from offhabit_agents.workers.worker import choose_stages, run_worker
 
     chosen = choose_stages(settings, None if stages is None else stages.replace(",", " ").split())
     configure_logs(as_json=json_logs)

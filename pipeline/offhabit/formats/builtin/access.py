@@ -4,8 +4,8 @@ import re
 
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Format, LineReader
-from offhabit.formats.time_spellings import MONTHS
 from offhabit.formats.values import address
+from offhabit.reading.time_spellings import MONTHS
 
 LINE = re.compile(
     r"(.{1,1000}?) \[(\d\d)/([A-Za-z]{3})/(\d{4}):(\d\d:\d\d:\d\d(?:\.\d{1,9})?) ?([+-]\d{4})?\] "

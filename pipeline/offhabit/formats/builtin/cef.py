@@ -3,11 +3,13 @@
 import re
 
 from offhabit.errors import UsageError
-from offhabit.formats.draft import Draft, UnreadableError
-from offhabit.formats.format import Format, LineReader, YearOf
-from offhabit.formats.time_spellings import MONTHS, read_moment
-from offhabit.formats.times import find_zone, to_utc
+from offhabit.formats.draft import Draft
+from offhabit.formats.format import Format, LineReader
 from offhabit.formats.values import is_failure
+from offhabit.reading.results import UnreadableError
+from offhabit.reading.time_spellings import MONTHS, read_moment
+from offhabit.reading.times import find_zone, to_utc
+from offhabit.reading.years import YearOf
 
 _FIELD = r"(?:[^|\\]++|\\.)*+"
 _HEADER = re.compile(rf" ?\d\|(?:{_FIELD}\|){{3}}({_FIELD})\|({_FIELD})\|{_FIELD}(?:\||$)")

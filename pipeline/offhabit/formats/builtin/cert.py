@@ -4,9 +4,10 @@ import re
 
 import polars as pl
 
-from offhabit.formats.columns import trimmed
-from offhabit.formats.format import Format, LineReader, Row, TableReader, YearOf
-from offhabit.formats.tables import Header, column, split_row
+from offhabit.formats.format import Format, LineReader, Row, TableReader
+from offhabit.reading.columns import trimmed
+from offhabit.reading.tables import Header, column, split_row
+from offhabit.reading.years import YearOf
 
 _LOGS = {"activity", "filename", "to", "url"}  # each log has one of these columns
 _KNOWN = _LOGS | {"id", "date", "user", "pc", "content", "filetree", "toremovablemedia", "fromremovablemedia"}

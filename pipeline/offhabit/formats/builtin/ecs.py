@@ -4,11 +4,11 @@ from functools import partial, reduce
 from typing import Any
 
 from offhabit.formats.builtin.cloudtrail import root_of, session_person
-from offhabit.formats.format import Format, ObjectReader, Record
+from offhabit.formats.format import Format, ObjectReader
 from offhabit.formats.mapping import MappedObjects, paths_of
-from offhabit.formats.paths import Paths, dig, first_values
 from offhabit.formats.shapes import shape_of
 from offhabit.people.names import qualified
+from offhabit.reading.paths import Paths, Record, dig, first_values
 from offhabit.settings.input import Mapping
 
 _PERSON = "(person)"  # not a field: `_person` works it out

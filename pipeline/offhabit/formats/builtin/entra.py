@@ -2,10 +2,12 @@
 
 import polars as pl
 
-from offhabit.formats.format import Format, Record, TableReader
+from offhabit.formats.format import Format, TableReader
 from offhabit.formats.mapping import mapped, table_reader
-from offhabit.formats.tables import Header
-from offhabit.settings.input import EventField, Mapping
+from offhabit.reading.paths import Record
+from offhabit.reading.tables import Header
+from offhabit.schema.fields import EventField
+from offhabit.settings.input import Mapping
 
 _Fields = dict[EventField, tuple[str, ...]]
 _KEEP_ME_SIGNED_IN = "50140"  # a question asked after the password was accepted

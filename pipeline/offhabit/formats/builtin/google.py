@@ -3,8 +3,9 @@
 from typing import Any
 
 from offhabit.formats.draft import Draft
-from offhabit.formats.format import Format, Record, shaped
+from offhabit.formats.format import Format, shaped
 from offhabit.formats.shapes import Shape
+from offhabit.reading.paths import Record
 
 _CATEGORIES = {"login": "auth", "saml": "auth", "drive": "file", "admin": "admin", "user_accounts": "admin"}
 _FAILURES = frozenset(("login_failure", "ACCESS_DENY_EVENT"))

@@ -7,9 +7,10 @@ from typing import Any
 import msgspec
 
 from offhabit.formats.draft import Draft
-from offhabit.formats.format import Format, Record, shaped
+from offhabit.formats.format import Format, shaped
 from offhabit.formats.shapes import Shape
-from offhabit.formats.times import in_utc
+from offhabit.reading.paths import Record
+from offhabit.reading.times import in_utc
 
 # UserType: datacentre staff, the system, applications, service principals and policies.
 _NOT_PEOPLE = frozenset((*range(3, 9), *"345678", "DcAdmin", "System", "Application", "ServicePrincipal"))

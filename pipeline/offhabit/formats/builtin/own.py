@@ -8,36 +8,17 @@ from itertools import islice
 import msgspec
 import polars as pl
 
-from offhabit.formats.draft import FIELDS, Draft, UnreadableError
-from offhabit.formats.format import Each, Format, ObjectReader, Record, TableReader
+from offhabit.formats.draft import FIELDS, Draft
+from offhabit.formats.format import Each, Format, ObjectReader, TableReader
 from offhabit.formats.mapping import MappedObjects, read_columns, read_rows, row_reader
-from offhabit.formats.tables import Header, name_key
-from offhabit.formats.text import excerpt
-from offhabit.settings.input import EventField, Mapping
+from offhabit.reading.paths import Record
+from offhabit.reading.results import UnreadableError
+from offhabit.reading.tables import Header, name_key
+from offhabit.reading.text import excerpt
+from offhabit.schema.fields import BASIC, BY_NAME, REQUIRED, EventField
+from offhabit.settings.input import Mapping
 
 _OWN = frozenset(FIELDS)
-_REQUIRED: tuple[EventField, ...] = ("time", "user", "action")
-# As `name_key` gives them, best first.
-_USUAL_NAMES: dict[EventField, str] = {
-    "time": "timestamp datetime eventtime timegenerated timeutc dateutc ts date createdat created loggedat "
-    "eventdate creationtime timecreated timeiso8601 timelocal",
-    "user": "username useremail userprincipalname upn accountname actor account login userid principal email "
-    "remoteuser loginname employee employeeid",
-    "action": "event eventaction eventname eventtype operation activity actionname actiontype requestmethod type",
-    "category": "eventcategory",
-    "outcome": "eventoutcome result resultstatus status success",
-    "host": "hostname computer computername machine device workstation pc",
-    "resource": "object target url filepath filename file path requesturi",
-    "src_ip": "sourceip clientip ipaddress ip sourceipaddress remoteaddr remoteip",
-    "country": "countrycode",
-    "bytes": "size bytessent bodybytessent",
-    "count": "",
-    "id": "uuid",  # not `event id`, which as often names a kind of event
-    "sender": "",
-    "attachments": "",
-    "latitude": "lat",
-    "longitude": "lon lng",
-}
 _FAILURES = ("*fail*", "*denied*", "deny", "*error*", "block*", "reject*", "refused", "false", "no", "unsuccessful")
 _STATUSES = dict.fromkeys([*_FAILURES, *map(str, range(400, 432)), *map(str, range(500, 512))], "failure")
 
@@ -45,8 +26,8 @@ _STATUSES = dict.fromkeys([*_FAILURES, *map(str, range(400, 432)), *map(str, ran
 def _usual_fields(names: Iterable[str]) -> dict[EventField, str]:
     spellings = {name_key(name): name for name in sorted(names)}
     fields = {}
-    for field, others in _USUAL_NAMES.items():
-        if key := next((key for key in (name_key(field), *others.split()) if key in spellings), None):
+    for field, entry in BY_NAME.items():
+        if key := next((key for key in (name_key(field), *entry.usual_names.split()) if key in spellings), None):
             fields[field] = spellings[key]
     return fields
 
@@ -87,7 +68,7 @@ def _usual_reader(fields: tuple[tuple[EventField, str], ...]) -> ObjectReader:
 def object_reader(keys: tuple[str, ...]) -> ObjectReader | None:
     """For objects with these keys, if they have a time, a user and an action under usual names."""
     fields = _usual_fields(keys)
-    return _usual_reader(tuple(fields.items())) if fields.keys() >= set(_REQUIRED) else None
+    return _usual_reader(tuple(fields.items())) if fields.keys() >= set(REQUIRED) else None
 
 
 def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
@@ -119,24 +100,24 @@ def _advice(paths: tuple[str, ...]) -> str:
         "user": "user actor account mail who",
         "action": "action event op what type",
     }
-    missing = " or ".join(field for field in _REQUIRED if field not in found) or "known shape"
+    missing = " or ".join(field for field in REQUIRED if field not in found) or "known shape"
     lines = [
         f"unknown format: no {missing} among the fields {', '.join(paths) or '(none)'}",
         "To read it, complete this mapping in the configuration:",
         "[input.mappings.mine.fields]",
     ]
-    for field in dict.fromkeys([*_REQUIRED, *found]):
+    for field in dict.fromkeys([*REQUIRED, *found]):
         likely = (path for hint in hints.get(field, "").split() for path in paths if hint in path.lower())
         lines.append(f"{field} = {json.dumps(found.get(field) or next(likely, '...'), ensure_ascii=False)}")
     return "\n".join(lines)
 
 
 def is_own(keys: tuple[str, ...]) -> bool:
-    return _OWN.issuperset(keys) and sum(field in keys for field in _REQUIRED) >= 2
+    return _OWN.issuperset(keys) and sum(field in keys for field in REQUIRED) >= 2
 
 
 OWN = ObjectReader((), None, partial(Each, _read_own, None), Draft, _read_flat)
 FLAT_KEYS = FIELDS[:-1]  # all but the last, which is true or false
 _TABLE = TableReader(lambda header: object_reader(header.names), _read_table)
-ROW = row_reader(r'"?\d[^,]{7,40}+(,)[^,]*+,', FIELDS[:-2], _TABLE)
+ROW = row_reader(r'"?\d[^,]{7,40}+(,)[^,]*+,', tuple(field.name for field in BASIC), _TABLE)
 FORMAT = Format("offhabit", table=_TABLE)

@@ -9,10 +9,11 @@ import msgspec
 from offhabit.formats.builtin import access, cef
 from offhabit.formats.builtin.unix_messages import read_message
 from offhabit.formats.draft import Draft
-from offhabit.formats.format import Each, Format, LineReader, ObjectReader, Record, YearOf, shaped
-from offhabit.formats.paths import dig
+from offhabit.formats.format import Each, Format, LineReader, ObjectReader, shaped
 from offhabit.formats.shapes import Shape
-from offhabit.formats.time_spellings import MONTHS
+from offhabit.reading.paths import Record, dig
+from offhabit.reading.time_spellings import MONTHS
+from offhabit.reading.years import YearOf
 
 _PRIORITY = r"(?:(?:\d{1,6} )?<\d{1,3}>)?"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[\d.,:+Z-]{0,20}+"

@@ -7,9 +7,10 @@ from typing import Any
 import msgspec
 
 from offhabit.formats.draft import Draft
-from offhabit.formats.format import Format, Record, shaped
+from offhabit.formats.format import Format, shaped
 from offhabit.formats.shapes import Shape
 from offhabit.people.names import qualified
+from offhabit.reading.paths import Record
 
 _PROVIDERS = ("Microsoft-Windows-Security-Auditing", "Microsoft-Windows-Eventlog", None)
 # For each category and action, its event ids.

@@ -8,15 +8,15 @@ import polars as pl
 
 from offhabit.arrays import Array, Flags, Floats, Ints
 from offhabit.errors import OffhabitError, UsageError
-from offhabit.events import DAY
 from offhabit.formats.reader import LogReader
-from offhabit.formats.results import Totals
-from offhabit.formats.sources import find_sources
 from offhabit.people.directory import load_directory
 from offhabit.people.snapshot import Snapshot
+from offhabit.reading.results import Totals
+from offhabit.reading.sources import find_sources
 from offhabit.reproduce.cert.counts import daily_counts, tally
 from offhabit.reproduce.cert.labels import read_labels
 from offhabit.reproduce.frame import find_data
+from offhabit.schema.events import DAY
 from offhabit.settings import Settings
 
 LOGS = ("logon", "device", "email", "file", "http", "media")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from offhabit.events import CATEGORIES, DAY, HOUR
+from offhabit.schema.events import CATEGORIES, DAY, HOUR
 
 QUARTERS = ("00-06", "06-12", "12-18", "18-24")
 # The paper does not define "uncommon". Here: the user has used it on fewer than this many earlier days.

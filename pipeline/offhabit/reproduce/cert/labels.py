@@ -7,10 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from offhabit.errors import OffhabitError, UsageError
-from offhabit.events import DAY
-from offhabit.formats.tables import read_table
-from offhabit.formats.text import read_text
-from offhabit.formats.times import read_times
+from offhabit.reading.tables import read_table
+from offhabit.reading.text import read_text
+from offhabit.reading.times import read_times
+from offhabit.schema.events import DAY
 
 # Log, id, time and user. The rest of an answer's line is free text, not always well quoted.
 _ANSWER = re.compile(r'"?\w+"?,[^,]*,"?(?P<month>\d\d)/(?P<day>\d\d)/(?P<year>\d{4})[^,]*,"?(?P<user>[^",]+)')

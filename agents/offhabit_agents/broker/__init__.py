@@ -1,0 +1,1 @@
+"""Connections, topics, and messages as Kafka records."""

@@ -1,0 +1,1 @@
+"""A stage's state in its RocksDB table and its changelog topic."""

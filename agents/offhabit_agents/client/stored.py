@@ -1,0 +1,68 @@
+"""A live deployment's stored state, read from its changelogs."""
+
+from collections import Counter
+
+import msgspec
+from confluent_kafka.admin import AdminClient
+
+from offhabit.reading.results import Reject
+from offhabit.schema.alerts import RunSummary
+from offhabit.settings import Settings
+from offhabit.stages.combiner import CombinerStage
+from offhabit.stages.state import load
+from offhabit.stages.window import WindowStage
+from offhabit_agents.broker.connection import offsets
+from offhabit_agents.broker.reading import read_partition
+from offhabit_agents.broker.topics import Topics, partitions_of
+from offhabit_agents.checkpoints.checkpoint import latest_checkpoint
+
+
+def stored_parts(admin: AdminClient, settings: Settings, stage: str, shard: int = 0) -> dict[str, bytes] | None:
+    """For `stages.state.load`: the last checkpoint of "window", "combiner" or a detector. None if there is none."""
+    table: dict[bytes, bytes] = {}
+    for record in read_partition(admin, settings, Topics(settings).changelog(stage), shard):
+        key, value = record.key() or b"", record.value()
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = value
+    found = latest_checkpoint(table)
+    return found.parts if found else None
+
+
+def stored_summary(admin: AdminClient, settings: Settings) -> RunSummary | None:
+    """What had been read and decided by the last checkpoints, and the rejects that Kafka still has."""
+    topics, combiner = Topics(settings), CombinerStage(settings)
+    if (parts := stored_parts(admin, settings, "combiner")) is None:
+        return None
+    load(combiner, parts, settings)
+    events = users = 0
+    for shard in range(settings.shards):
+        if (parts := stored_parts(admin, settings, "window", shard)) is not None:
+            window = WindowStage(settings, shard)
+            load(window, parts, settings)
+            events, users = events + window.status().events, users + window.status().census.known
+    ends = offsets(admin, partitions_of(admin, topics.logs))
+    rejects = Counter(
+        _kind_of(record.value() or b"")
+        for _, number in partitions_of(admin, [topics.rejects])
+        for record in read_partition(admin, settings, topics.rejects, number)
+    )
+    status = combiner.status()
+    return RunSummary(
+        events=events,
+        rejected=dict(rejects),
+        sources={f"{topic}:{number}": records for (topic, number), records in ends.items()},
+        users=users,
+        windows=status.counts.windows,
+        held_back=status.counts.held_back,
+        suppressed=status.counts.suppressed,
+        reliabilities=status.reliabilities,
+    )
+
+
+def _kind_of(reject: bytes) -> str:
+    try:
+        return msgspec.json.decode(reject, type=Reject).kind
+    except (msgspec.DecodeError, UnicodeError):
+        return "other"

@@ -1,0 +1,1 @@
+"""The Faust agents, and the process that runs them."""

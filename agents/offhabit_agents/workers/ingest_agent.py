@@ -1,0 +1,157 @@
+"""The Faust agent of the first stage. It brings the outside world to the others as messages, and keeps nothing."""
+
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import faust
+from confluent_kafka import Message
+
+from offhabit.errors import OffhabitError
+from offhabit.formats.reader import LogReader
+from offhabit.messages import Directory, Sources, Verdict
+from offhabit.reading.results import Reject
+from offhabit.schema.alerts import read_feedback
+from offhabit.settings.duration import microseconds
+from offhabit.stages.ingest import ingest
+from offhabit_agents import metrics
+from offhabit_agents.broker.connection import Partition, persistently
+from offhabit_agents.broker.topics import partitions_of
+from offhabit_agents.broker.transport import post
+from offhabit_agents.workers.agent import Agent, App, Shared
+from offhabit_agents.workers.intake import Batch, Intake, Timestamps, offsets_of
+from offhabit_agents.workers.routes import send_rejects
+from offhabit_agents.workers.watched_directory import WatchedDirectory
+
+_END = object()
+# Another worker may have posted an older list after ours.
+_REPEAT_SOURCES_SECONDS = 60
+
+
+class _App(App):
+    """With agents alone: they are fed through a channel."""
+
+    class BootStrategy(faust.app.BootStrategy):
+        def server(self) -> Any:
+            return self.agents()
+
+    async def on_started(self) -> None:
+        """There is no table to wait for."""
+
+
+class IngestAgent(Agent):
+    def __init__(self, place: Shared) -> None:
+        super().__init__(place, "ingest", _App)
+        self._shards = range(self.settings.shards)
+        self._directory = WatchedDirectory(self.settings)
+        self._reader = LogReader(self.settings, [])
+        for topic in self.topics.logs.values():
+            self._reader.check_format(topic.format)
+            metrics.expect_records(topic.name)
+        self._sources = Sources({})
+        self._sources_at = 0.0
+        self._done: dict[Partition, int] = {}
+        self._finishing = False
+        self._drained = asyncio.Event()
+        self._intake = Intake(self.settings, place.admin)
+        self._fetcher = ThreadPoolExecutor(1, thread_name_prefix="intake")
+        self._channel: Any = self.app.channel(maxsize=1)
+        self.app.agent(self._channel, name="ingest")(self.guarded(self._consume))
+
+    async def start(self) -> None:
+        await self.app.start()
+        self.app.flow_control.resume()
+        loop = asyncio.get_running_loop()
+        while not self._finishing:
+            await self._channel.put(await loop.run_in_executor(self._fetcher, self._intake.read))
+        await self._channel.put(_END)
+
+    async def _consume(self, stream: Any) -> None:
+        async for batches in stream:
+            if batches is _END:
+                self._drained.set()
+            else:
+                await self.run(self._handle, batches)
+                self.pulse.ready = self._intake.assignments > 0
+                self.pulse.beat()
+
+    def _handle(self, batches: list[Batch]) -> None:
+        if snapshots := self._directory.news():
+            self._reader = LogReader(self.settings, snapshots)
+            for snapshot in snapshots:
+                post(self.writer, self.topics.rows, self._shards, Directory(snapshot))
+        if batches:
+            self._post_sources()
+        for batch in batches:
+            if batch.partition[0] == self.topics.feedback:
+                self._relay_verdicts(batch)
+            else:
+                self._parse(batch)
+        self.writer.confirm()
+        moved = {
+            batch.partition: batch.position for batch in batches if self._done.get(batch.partition) != batch.position
+        }
+        if moved:
+            self._done = self._done | moved
+            self._intake.commit(moved)
+
+    def _parse(self, batch: Batch) -> None:
+        started, (topic, number), records = time.monotonic(), batch.partition, batch.records
+        source, events = f"{topic}:{number}", None
+        if records:
+            parsed = self._reader.parse(
+                list(map(Message.value, records)),
+                offsets_of(records),
+                Timestamps(records),
+                source,
+                now=batch.wall,
+                format=self.topics.logs[topic].format,
+            )
+            events = parsed.events
+            metrics.count_records(topic, parsed.tally)
+            send_rejects(self.writer, self.topics, parsed.rejects)
+        shares = ingest(
+            events,
+            source=source,
+            position=batch.position,
+            drained=batch.drained,
+            wall=batch.wall,
+            shards=self.settings.shards,
+            topic_id=batch.topic_id,
+        )
+        for shard, rows in enumerate(shares):
+            post(self.writer, self.topics.rows, [shard], rows)
+        if records:
+            metrics.STEP_SECONDS.labels(self.name).observe(time.monotonic() - started)
+
+    def _relay_verdicts(self, batch: Batch) -> None:
+        for record in batch.records:
+            value = record.value() or b""
+            try:
+                feedback = read_feedback(value)
+            except OffhabitError as error:
+                reject = Reject.at("{}:{}".format(*batch.partition), record.offset(), "syntax", str(error), value)
+                send_rejects(self.writer, self.topics, [reject])
+            else:
+                post(self.writer, self.topics.scores, [0], Verdict(feedback.alert_id, feedback.verdict))
+
+    def _post_sources(self) -> None:
+        """Asked after each read, so that no record can close a window before a partition older than it is known."""
+        partitions = persistently(partitions_of, self.place.admin, self.topics.logs)
+        grace = {name: topic.grace or self.settings.window.grace for name, topic in self.topics.logs.items()}
+        sources = Sources({f"{topic}:{number}": microseconds(grace[topic]) for topic, number in partitions})
+        if sources != self._sources or time.monotonic() - self._sources_at > _REPEAT_SOURCES_SECONDS:
+            post(self.writer, self.topics.rows, self._shards, sources)
+            self._sources, self._sources_at = sources, time.monotonic()
+
+    def positions(self) -> dict[Partition, int]:
+        return {partition: self._done.get(partition, read) for partition, read in self._intake.positions.items()}
+
+    async def finish(self) -> None:
+        self._finishing = True
+        await self._drained.wait()
+
+    async def leave(self) -> None:
+        self._finishing = True
+        await asyncio.get_running_loop().run_in_executor(self._fetcher, self._intake.close)

@@ -1,0 +1,192 @@
+"""A worker process: its agents, the watch kept over them, and its end."""
+
+import asyncio
+import errno
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import NoReturn
+
+import uvloop
+from aiokafka.errors import KafkaError
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
+
+from offhabit.errors import OffhabitError, UsageError
+from offhabit.settings import Settings
+from offhabit_agents import metrics
+from offhabit_agents.broker.connection import connect, offsets, reason_of
+from offhabit_agents.broker.contact import Contact, LostCluster
+from offhabit_agents.broker.topics import Topics, ensure_topics, require_groups
+from offhabit_agents.checkpoints.seeding import seed
+from offhabit_agents.checkpoints.state_folder import claimed
+from offhabit_agents.workers.agent import Agent, Shared
+from offhabit_agents.workers.health import Health, serving
+from offhabit_agents.workers.ingest_agent import IngestAgent
+from offhabit_agents.workers.routes import build_stage
+from offhabit_agents.workers.stage_agent import StageAgent
+
+log = logging.getLogger(__name__)
+
+DEFAULT_HTTP = ("127.0.0.1", 9464)
+
+_WATCH_SECONDS = 1
+_FINISH_SECONDS = 20
+_LEAVE_SECONDS = 5
+
+
+def choose_stages(settings: Settings, wanted: Sequence[str] | None) -> list[str]:
+    """`detectors` stands for all that are enabled."""
+    known = ["ingest", *Topics(settings).stateful_stages]
+    if wanted is None:
+        return list(dict.fromkeys(known))
+    chosen = [stage for name in wanted for stage in (settings.detectors.enabled if name == "detectors" else [name])]
+    for name in chosen or [""]:
+        if name not in known:
+            raise UsageError(f"--stages: there is no stage {name!r}; choose from {', '.join(known)}, detectors")
+    return list(dict.fromkeys(chosen))
+
+
+def run_worker(settings: Settings, stages: list[str], state: Path, http: tuple[str, int] | None) -> NoReturn:
+    """Work until a signal or a failure, and end the process. What is wrong from the start is raised."""
+    for name in stages:
+        if name != "ingest":
+            build_stage(settings, name, 0)  # an unknown detector is refused before it gets a topic
+    health = Health(stages)
+    with ExitStack() as stack:
+        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, lambda *_: sys.exit(0)))
+        admin = connect(settings)
+        tables = stack.enter_context(claimed(state))
+        _serve(stack, health, http)
+        ensure_topics(admin, settings)
+        require_groups(admin, [Topics(settings).group(name) for name in stages])
+        seed(admin, settings, state)
+        uvloop.run(_Worker(settings, admin, tables, health).run(stages))
+
+
+def _serve(stack: ExitStack, health: Health, http: tuple[str, int] | None) -> None:
+    host, port = http or DEFAULT_HTTP
+    try:
+        port = stack.enter_context(serving(health, host, port))
+    except OSError as error:
+        if http or error.errno != errno.EADDRINUSE:
+            raise OffhabitError(f"cannot serve --http on {host}:{port}: {error.strerror}") from None
+        port = stack.enter_context(serving(health, host, 0))  # a second worker on this machine
+    log.info("metrics and health are at http://%s:%d", f"[{host}]" if ":" in host else host, port)
+
+
+class _Worker:
+    def __init__(self, settings: Settings, admin: AdminClient, tables: Path, health: Health) -> None:
+        self._place = Shared(settings, admin, tables, health, self._fail)
+        self._ending = asyncio.Event()
+        self._failure: BaseException | None = None
+        self._asked_to_stop = False
+
+    async def run(self, stages: list[str]) -> NoReturn:
+        place = self._place
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop)
+        agents: list[Agent] = [IngestAgent(place) if name == "ingest" else StageAgent(place, name) for name in stages]
+        # A batch is tens of thousands of objects that all die together; collecting among them only costs time.
+        gc.freeze()
+        gc.set_threshold(200_000)
+        jobs = [agent.guarded(job)(agent) for agent in agents for job in (_start, _outlive)]
+        tasks = [asyncio.create_task(job) for job in [*jobs, agents[0].guarded(self._watch)(agents)]]
+        await self._ending.wait()
+        if self._failure is None:
+            log.info("stopping")
+            _, unfinished = await asyncio.wait(
+                [asyncio.create_task(agent.guarded(agent.finish)()) for agent in agents], timeout=_FINISH_SECONDS
+            )
+            if unfinished:
+                log.warning("stopping without a last checkpoint; the next worker will go on from the one before")
+        code = self._tell_failure()
+        logging.disable()  # so that the cause is the last line
+        for task in tasks:
+            task.cancel()
+        # Leaving the groups lets another worker take over at once.
+        await asyncio.wait([asyncio.create_task(_leave(agent)) for agent in agents], timeout=_LEAVE_SECONDS)
+        logging.shutdown()
+        if isinstance(self._failure, LostCluster) and not self._asked_to_stop:
+            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+        # A thread may be waiting for a broker that is away, and Python would wait for it.
+        os._exit(code)
+
+    def _stop(self) -> None:
+        self._asked_to_stop = True
+        self._ending.set()
+
+    def _fail(self, error: BaseException) -> None:
+        self._failure = self._failure or error
+        self._ending.set()
+
+    def _tell_failure(self) -> int:
+        match self._failure:
+            case None:
+                return 0
+            case LostCluster() as error:
+                log.error("%s: the worker starts again from its last checkpoint", error)
+            case OffhabitError() as error:
+                log.critical("%s", error)
+                return error.exit_code
+            case KafkaException() as error:
+                log.critical("Kafka: %s", reason_of(error))
+            case KafkaError() | OSError() as error:
+                log.critical("%s", error)
+            case error:
+                log.critical("an agent failed: %r", error, exc_info=error)
+        return 1
+
+    async def _watch(self, agents: list[Agent]) -> None:
+        """Measure the lag, which also shows whether the broker is there."""
+        settings, broker = self._place.settings, self._place.health.broker
+        away, contact = False, Contact(settings, self._place.admin)
+        while True:
+            positions = {agent: agent.positions() for agent in agents}
+            wanted = {(Topics(settings).scores, 0), *(partition for held in positions.values() for partition in held)}
+            try:
+                ends = await asyncio.to_thread(offsets, self._place.admin, wanted, timeout=5)
+            except KafkaException as error:
+                if not away:
+                    log.error("Kafka at %s does not answer (%s); waiting for it", settings.broker, reason_of(error))
+                away, broker.ready = True, False
+                metrics.BOARD.post(self, [metrics.BROKER_UP(0)])
+                await asyncio.to_thread(contact.check)
+            else:
+                if away:
+                    log.info("Kafka answers again")
+                away, broker.ready = False, True
+                broker.beat()
+                contact.heard()
+                lags = [
+                    metrics.LAG(max(0, ends[partition] - position), agent.name, *partition)
+                    for agent, held in positions.items()
+                    for partition, position in held.items()
+                ]
+                metrics.BOARD.post(self, [metrics.BROKER_UP(1), *lags])
+                for agent in agents:
+                    agent.watch(ends)
+            await asyncio.sleep(_WATCH_SECONDS)
+
+
+async def _start(agent: Agent) -> None:
+    await agent.start()
+
+
+async def _outlive(agent: Agent) -> None:
+    """Faust marks an app as crashed, and leaves it at that."""
+    while (reason := agent.app.crash_reason) is None:
+        await asyncio.sleep(_WATCH_SECONDS)
+    if isinstance(reason, Exception):
+        raise reason
+    raise OffhabitError(f"{agent.name} stopped: {reason!r}")
+
+
+async def _leave(agent: Agent) -> None:
+    with suppress(Exception):
+        await agent.leave()

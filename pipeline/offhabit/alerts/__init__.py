@@ -1,1 +1,0 @@
-"""From a ranking to explained alerts."""

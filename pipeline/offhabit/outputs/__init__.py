@@ -1,0 +1,1 @@
+"""Alerts for people and their tools: the terminal, the report, OCSF and ECS, webhooks."""

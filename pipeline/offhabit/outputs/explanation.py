@@ -1,0 +1,148 @@
+"""One user's recent days against their habits, in a terminal."""
+
+from datetime import tzinfo
+
+import msgspec
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from offhabit.arrays import Array, Floats
+from offhabit.features.profiles import Recent
+from offhabit.outputs import summary
+from offhabit.outputs.terminal import inert
+from offhabit.schema.alerts import Identity
+from offhabit.text import counted
+from offhabit.triage import wording
+from offhabit.triage.compose import local_time
+from offhabit.triage.ledger import Entry, risk_of
+from offhabit.triage.score_history import Past
+
+_BLOCKS = "▁▂▃▄▅▆▇█"
+_HOUR_RULER = "0     6     12    18    "
+_HABITS_SHOWN = 16
+_ALERTS_SHOWN = 10
+_VERDICTS = {None: "no verdict", True: "verdict: true", False: "verdict: false"}
+_ODD = "bold red"
+
+
+def print_explanation(
+    console: Console,
+    user: str,
+    recent: Recent | None,
+    past: list[Past],
+    alerts: list[Entry],
+    zone: tzinfo,
+) -> None:
+    person = msgspec.convert(recent.person, Identity, from_attributes=True) if recent and recent.person else Identity()
+    console.print(inert(user, "bold").append("  ").append(inert(summary.who(person), "not bold cyan")))
+    if recent is None:
+        console.print("Idle for so long that their habits have been forgotten.")
+    else:
+        if not recent.ready:
+            console.print(f"Still warming up after {counted(len(recent.starts), 'active window')}: no score yet.")
+        excess = _excess(recent)
+        console.print("", _days(recent, past, alerts, zone), "", _habits(recent, excess), sep="\n")
+        _print_departures(console, recent, excess, zone)
+    console.print()
+    _print_alerts(console, alerts, zone)
+
+
+def _excess(recent: Recent) -> Floats:
+    """For each window and feature, how far above the usual it was, or zero if that is nothing to remark on."""
+    observed, expected = recent.observed.astype(float), recent.expected
+    measures = np.array([feature.measure for feature in recent.features])
+    # One more ordinary event is never news; one new machine or one sign-in at night can be.
+    notable = (expected < 0.1) & ~np.isin(measures, ("count", "distinct", "recipients"))
+    bar = np.where(notable, 0.5, 2 * expected + 2 * np.sqrt(expected) + 2)
+    times = (observed + 1) / (expected + 1)
+    sized = measures == "bytes"
+    return np.where(observed > np.where(sized, 10 * expected, bar), np.where(sized, np.log1p(times), times), 0)
+
+
+def _bars(values: Array, most: float, odd: Array) -> Text:
+    line = Text()
+    for value, marked in zip(values.tolist(), odd.tolist(), strict=True):
+        if value < 0.05:
+            line.append("·", "dim")
+        else:
+            line.append(_BLOCKS[round(min(1, value / most) * (len(_BLOCKS) - 1))], _ODD if marked else "blue")
+    return line
+
+
+def _table(*columns: str, figures: range) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    for number, column in enumerate(columns):
+        table.add_column(column, justify="right" if number in figures else "left", no_wrap=number > 0, overflow="fold")
+    return table
+
+
+def _named(start: int, zone: tzinfo) -> str:
+    time = local_time(start, zone)
+    return f"{time:%a %Y-%m-%d}" + (f" {time:%H:%M}" if time.hour or time.minute else "")
+
+
+def _days(recent: Recent, past: list[Past], alerts: list[Entry], zone: tzinfo) -> Table:
+    table = _table("Active on", _HOUR_RULER, "Score", "Rank", "", figures=range(2, 4))
+    scored, alerted = {window.start: window for window in past}, {entry.start for entry in alerts}
+    usual = recent.usual_hours
+    most = float(np.sqrt(max(1, usual.max(), recent.recent_hours.max())))
+    table.add_row("Usually", _bars(np.sqrt(usual) * (usual >= 0.05), most, np.zeros(24, bool)))
+    for start, hours in zip(recent.starts.tolist(), recent.recent_hours.astype(float), strict=True):
+        window = scored.get(start)
+        table.add_row(
+            _named(start, zone),
+            _bars(np.sqrt(hours), most, usual < 0.05),
+            f"{window.score:.2f}" if window else "",
+            f"{window.rank:,} of {window.out_of:,}" if window else "",
+            Text("alert", _ODD) if start in alerted else "",
+        )
+    return table
+
+
+def _habits(recent: Recent, excess: Floats) -> Table:
+    """What departed most from habit comes first: on one day, and then on average."""
+    table = _table("Activity", "Usual", "Lately", "Highest", "Day by day", figures=range(1, 4))
+    highest, lately = recent.observed.max(axis=0), recent.observed.mean(axis=0)
+    done = np.flatnonzero((highest >= 0.5) | (recent.expected >= 0.5))
+    rise = (lately + 1) / (recent.expected + 1)
+    for column in done[np.lexsort((-rise[done], -excess.max(axis=0)[done]))][:_HABITS_SHOWN]:
+        feature, values, odd = recent.features[column], recent.observed[:, column], excess[:, column] > 0
+        table.add_row(
+            inert(wording.label(feature)),
+            *(wording.amount(feature, mean[column]).replace("less than ", "<") for mean in (recent.expected, lately)),
+            Text(wording.amount(feature, highest[column]), _ODD if odd.any() else ""),
+            _bars(values, max(highest[column], recent.expected[column]), odd),
+        )
+    if len(done) > _HABITS_SHOWN:
+        table.add_row(Text(f"and {len(done) - _HABITS_SHOWN} more", "dim"))
+    return table
+
+
+def _print_departures(console: Console, recent: Recent, excess: Floats, zone: tzinfo) -> None:
+    console.print()
+    if not excess.any():
+        console.print("Nothing on these days is far above their usual.")
+        return
+    table = _table("Far above usual", "", figures=range(0))
+    table.columns[0].no_wrap, table.columns[1].no_wrap = True, False
+    for row in np.flatnonzero(excess.any(axis=1)):
+        column = int(excess[row].argmax())
+        text = wording.stood_out(recent.features[column], recent.observed[row, column], recent.expected[column], None)
+        table.add_row(_named(int(recent.starts[row]), zone), inert(text))
+    console.print(table)
+
+
+def _print_alerts(console: Console, alerts: list[Entry], zone: tzinfo) -> None:
+    if not alerts:
+        console.print("No alerts.")
+        return
+    shown = alerts[-_ALERTS_SHOWN:]
+    title = "Alerts" if len(shown) == len(alerts) else f"Last {len(shown)} of {len(alerts):,}"
+    table = _table(title, "Id", "Case", "Risk", "", figures=range(3, 4))
+    for entry in shown:
+        so_far = [other for other in alerts if other.case == entry.case and other.start <= entry.start]
+        risk = f"{risk_of(so_far, entry.start):.0f}"
+        table.add_row(_named(entry.start, zone), entry.id, entry.case, risk, _VERDICTS[entry.verdict])
+    console.print(table)

@@ -1,0 +1,1 @@
+"""Bytes to records: archives, encodings, framing, tables and times."""

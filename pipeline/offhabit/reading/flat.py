@@ -1,0 +1,155 @@
+"""Flat JSON objects as columns, with no Python object for any value: the hot path of a topic of events.
+
+It takes only what is plain: known keys, whole numbers, null, and strings that need no trimming and have no escapes
+but for quotes and slashes. Every other record is left to msgspec, which also says what is wrong with it.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import polars as pl
+
+from offhabit.arrays import Array
+from offhabit.jit import kernel
+from offhabit.reading import limits
+
+_MOST_KEYS = 62  # each has a bit in a mask
+_PLAIN_KEY = re.compile(r"[\w @.-]{1,100}")
+_QUOTE, _BACKSLASH, _SLASH, _SPACE, _COLON, _COMMA, _OPEN, _CLOSE, _ZERO, _NINE, _NEWLINE = b'"\\/ :,{}09\n'
+_N, _U, _L = b"nul"
+_SEPARATOR = 0x1F  # JSON strings cannot hold it
+
+
+@kernel
+def _skip_space(text: Array, at: int, end: int) -> int:
+    while at < end and (text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _NEWLINE):
+        at += 1
+    return at
+
+
+@kernel
+def _string_end(text: Array, at: int, end: int) -> int:
+    """The closing quote of the string whose content begins at `at`, or -1."""
+    while at < end:
+        byte = text[np.uint64(at)]
+        if byte == _QUOTE:
+            return at
+        if byte == _BACKSLASH:
+            at += 1
+            if at == end or not (text[at] == _QUOTE or text[at] == _BACKSLASH or text[at] == _SLASH):
+                return -1
+        elif byte < _SPACE:
+            return -1
+        at += 1
+    return -1
+
+
+@kernel
+def _find_key(text: Array, start: int, end: int, names: Array, lengths: Array, first: int) -> int:
+    """The key that begins at `start`, or -1. Keys mostly come in one order, so the search begins at `first`."""
+    for step in range(len(lengths)):
+        key = first + step if first + step < len(lengths) else first + step - len(lengths)
+        length = lengths[key]
+        if start + length < end and text[start + length] == _QUOTE:
+            same = 0
+            while same < length and text[np.uint64(start + same)] == names[np.uint64(key), np.uint64(same)]:
+                same += 1
+            if same == length:
+                return key
+    return -1
+
+
+@kernel
+def _find_values(text: Array, ends: Array, names: Array, lengths: Array) -> tuple[Array, Array]:
+    """For each record, a mask of its keys, which is 0 if it is not plain, and where each key's value lies."""
+    masks = np.zeros(len(ends), np.int64)
+    spans = np.zeros((len(ends), len(lengths), 2), np.int32)
+    for row in range(len(ends)):
+        end = ends[row]
+        at = ends[row - 1] if row else 0
+        mask, key = 0, -1
+        while at < end and text[at] == (_COMMA if mask else _OPEN):
+            at = _skip_space(text, at + 1, end)
+            key = _find_key(text, at + 1, end, names, lengths, key + 1) if at < end and text[at] == _QUOTE else -1
+            if key < 0 or mask >> key & 1:
+                break
+            at += lengths[key] + 2
+            if at == end or text[at] != _COLON:
+                break
+            start = stop = at = _skip_space(text, at + 1, end)
+            if at < end and text[at] == _QUOTE:
+                start, stop = at + 1, _string_end(text, at + 1, end)
+                if stop < 0 or (start < stop and not (_SPACE < text[start] < 128 and _SPACE < text[stop - 1] < 128)):
+                    break
+                at = stop + 1
+            elif at + 4 < end and text[at] == _N and text[at + 1] == _U and text[at + 2] == text[at + 3] == _L:
+                at += 4
+            else:
+                while at < end and _ZERO <= text[at] <= _NINE:
+                    at += 1
+                stop = at
+                if not 0 < stop - start <= 18 or (text[start] == _ZERO and stop - start > 1):
+                    break
+            mask |= 1 << key
+            spans[row, key, 0], spans[row, key, 1] = start, stop
+            at = _skip_space(text, at, end)
+            if at < end and text[at] == _CLOSE and _skip_space(text, at + 1, end) == end:
+                masks[row] = mask
+    return masks, spans
+
+
+@kernel
+def _write_rows(text: Array, spans: Array, rows: Array, keys: Array) -> Array:
+    """The values without their escapes, as a table whose first row is empty."""
+    table = np.empty(len(text) + (len(rows) + 1) * len(keys), np.uint8)
+    table[: len(keys)] = _SEPARATOR
+    size = len(keys)
+    table[size - 1] = _NEWLINE
+    for row in rows:
+        for key in keys:
+            at, stop = spans[row, key, 0], spans[row, key, 1]
+            while at < stop:
+                if text[np.uint64(at)] == _BACKSLASH:
+                    at += 1
+                table[np.uint64(size)] = text[np.uint64(at)]
+                size += 1
+                at += 1
+            table[size] = _SEPARATOR
+            size += 1
+        table[size - 1] = _NEWLINE
+    return table[:size]
+
+
+def read_flat(
+    raws: Sequence[bytes | None], keys: Sequence[str], wanted: Callable[[tuple[str, ...]], bool]
+) -> tuple[pl.Series, pl.DataFrame] | None:
+    """The numbers of the plain objects whose keys are `wanted`, and a column of text for each key that they have."""
+    keys = list(filter(_PLAIN_KEY.fullmatch, keys))[:_MOST_KEYS]
+    records = [raw or b"" for raw in raws]
+    sizes = np.fromiter(map(len, records), np.int64, len(records))
+    if not keys or sizes.max() > limits.RECORD_BYTES or sizes.sum() >= 1 << 31:
+        return None
+    text = np.frombuffer(b"".join(records), np.uint8)
+    names = np.array([key.encode() for key in keys])
+    lengths = np.array(list(map(len, names)))
+    masks, spans = _find_values(text, sizes.cumsum(), names.view(np.uint8).reshape(len(keys), -1), lengths)
+
+    def present(mask: int) -> tuple[str, ...]:
+        return tuple(key for bit, key in enumerate(keys) if mask >> bit & 1)
+
+    column = pl.Series(masks)
+    kept = [mask for mask in column.unique() if mask and wanted(present(mask))]
+    if not kept:
+        return None
+    rows = column.is_in(kept).arg_true().cast(pl.Int64)
+    used = present(int(np.bitwise_or.reduce(kept)))
+    table = _write_rows(text, spans, rows.to_numpy(), np.array(list(map(keys.index, used))))
+    schema = {str(index): pl.String() for index in range(len(used))}
+    try:
+        frame = pl.read_csv(
+            table.tobytes(), has_header=False, separator=chr(_SEPARATOR), quote_char=None, schema=schema
+        )
+    except pl.exceptions.PolarsError:  # not UTF-8
+        return None
+    return rows, frame[1:].rename(dict(zip(schema, used, strict=True)))

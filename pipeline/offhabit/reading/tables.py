@@ -1,0 +1,201 @@
+"""CSV as people save it: any usual separator, a title above the header, empty rows, names in any case."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import polars as pl
+
+from offhabit.errors import OffhabitError
+from offhabit.reading import limits
+from offhabit.reading.columns import trimmed
+from offhabit.reading.results import Problem
+from offhabit.reading.text import count_lines, excerpt, read_text
+
+SEPARATORS = ",;\t|"
+BAD_QUOTE = Problem("syntax", "a quote is misplaced or never closed")
+_NOT_IN_A_KEY = re.compile(r"[\W_]+")
+# Not the first bytes of a compressed file, which polars would unpack.
+_PLAIN_START = re.compile(rb"[\w{][\w\-./@:, ]")
+csv.field_size_limit(max(csv.field_size_limit(), limits.RECORD_BYTES))
+
+
+@lru_cache(maxsize=4096)
+def name_key(name: str) -> str:
+    """The same for `User Name`, `user_name` and `userName`."""
+    return _NOT_IN_A_KEY.sub("", name.lower())
+
+
+@dataclass(frozen=True)
+class Header:
+    separator: str
+    names: tuple[str, ...]
+    lines: int = 0  # up to and including its own
+
+    @property
+    def keys(self) -> list[str]:
+        return [name_key(name) for name in self.names]
+
+
+@dataclass
+class Cells:
+    frame: pl.DataFrame  # "record", the index of the row's first line, and a column of text for each distinct key
+    problems: dict[int, Problem]
+
+
+def split_row(text: str, separator: str) -> list[str]:
+    """Raises csv.Error for a misplaced quote."""
+    if '"' not in text:
+        return text.split(separator)
+    return next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True))
+
+
+def possible_headers(lines: Sequence[str]) -> Iterable[Header]:
+    for number, line in enumerate(lines[: limits.TITLE_LINES], 1):
+        for separator in sorted(filter(line.count, SEPARATORS), key=line.count, reverse=True) or [","]:
+            try:
+                yield Header(separator, tuple(name.strip() for name in split_row(line, separator)), number)
+            except csv.Error:
+                continue
+
+
+def find_header(lines: Sequence[str], fits: Callable[[Header], object]) -> Header | None:
+    return next(filter(fits, possible_headers(lines)), None)
+
+
+def split_cells(lines: pl.Series, header: Header) -> Cells:
+    """Empty rows and repeats of the header are left out. Polars splits the regular lines, Python the few others."""
+    separator, width = header.separator, len(header.names)
+    mark = rf"\x{ord(separator):02x}"
+    cell = f'(?:[^"{mark}]*|"(?:[^"]|"")*")'
+    table = lines.alias("text").to_frame().with_row_index("record").cast({"record": pl.Int64})
+    text = pl.col("text")
+    regular = text.str.count_matches(separator, literal=True) == width - 1
+    if lines.str.contains('"', literal=True).any():
+        regular = text.str.contains(f"^{cell}(?:{mark}{cell}){{{width - 1}}}$") if width <= 300 else pl.lit(False)
+    table = table.filter(text.str.contains(rf'[^\s"{mark}]') | (text.str.count_matches('"', literal=True) % 2 == 1))
+    table = table.with_columns(regular=regular)
+
+    rows, problems, continued = _split_irregular(lines, table.filter(~pl.col("regular"))["record"], header)
+    table = table.filter(pl.col("regular") & ~pl.col("record").is_in(continued))
+    frame = cells_frame(rows, header)
+    if not table.is_empty():
+        schema = {str(index): pl.String() for index in range(width)}
+        # The first line keeps polars from taking a row's first bytes for a byte order mark or a compressed file.
+        data = (separator.join(schema) + "\n" + table["text"].str.join("\n").item() + "\n").encode()
+        split = pl.read_csv(data, separator=separator, schema=schema)
+        split = _named(table["record"], split.get_columns(), header)
+        frame = pl.concat([frame, split]).sort("record") if rows else split
+    repeats_header = pl.all_horizontal(column(name).eq_missing(name) for name in header.names[:3])
+    return Cells(frame.filter(~repeats_header), problems)
+
+
+def split_plain(block: bytes, header: Header) -> Cells | None:
+    """`split_cells` for the usual block, in which every line is a whole row without quotes. None for any other."""
+    width = len(header.names)
+    if b'"' in block or b"\r" in block or not _PLAIN_START.match(block):
+        return None
+    schema = {str(index): pl.String() for index in range(width)}
+    try:
+        split = pl.read_csv(block, has_header=False, separator=header.separator, schema=schema, quote_char=None)
+    except pl.exceptions.PolarsError:  # a row is too wide, or not UTF-8
+        return None
+    first = split.to_series()
+    if (
+        len(split) != count_lines(block)
+        or first.has_nulls()
+        or first.str.strip_chars().is_in(["", header.names[0]]).any()
+    ):
+        return None
+    if (split.select(pl.sum_horizontal(pl.all().str.len_bytes())).to_series() > limits.RECORD_BYTES - width).any():
+        return None
+    return Cells(_named(pl.int_range(len(split), eager=True), split.get_columns(), header), {})
+
+
+def _named(records: pl.Series, columns: Sequence[pl.Series], header: Header) -> pl.DataFrame:
+    keys = header.keys
+    return pl.DataFrame({"record": records} | {f"={key}": columns[keys.index(key)] for key in dict.fromkeys(keys)})
+
+
+def cells_frame(rows: Sequence[tuple[int, list[str]]], header: Header) -> pl.DataFrame:
+    """`Cells.frame` from numbered rows. A short row's last cells are empty."""
+    columns = [
+        pl.Series([cells[index] if index < len(cells) else None for _, cells in rows], dtype=pl.String)
+        for index in range(len(header.names))
+    ]
+    return _named(pl.Series([record for record, _ in rows], dtype=pl.Int64), columns, header)
+
+
+def too_wide(cells: Sequence[str], header: Header) -> Problem | None:
+    width = len(header.names)
+    # Free text in a last column named content is often left unquoted.
+    if name_key(header.names[-1]) != "content" and any(cell.strip() for cell in cells[width:]):
+        return Problem("syntax", f"the row has {len(cells)} fields, and the header {width}")
+    return None
+
+
+def column(name: str) -> pl.Expr:
+    """The column of `Cells.frame` under this name, however it is spelt."""
+    return pl.col(f"={name_key(name)}")
+
+
+def _split_irregular(
+    lines: pl.Series, records: Iterable[int], header: Header
+) -> tuple[list[tuple[int, list[str]]], dict[int, Problem], list[int]]:
+    rows: list[tuple[int, list[str]]] = []
+    problems = {}
+    continued: list[int] = []
+    texts: list[str] = []
+    for record in records:
+        if continued and record <= continued[-1]:
+            continue
+        texts = texts or lines.to_list()
+        try:
+            cells, last = _split_record(texts, record, header)
+        except csv.Error:
+            problems[record] = BAD_QUOTE
+            continue
+        continued.extend(range(record + 1, last + 1))
+        if problem := too_wide(cells, header):
+            problems[record] = problem
+        else:
+            rows.append((record, cells))
+    return rows, problems, continued
+
+
+def _split_record(lines: Sequence[str], first: int, header: Header) -> tuple[list[str], int]:
+    """A record's cells and its last line. A stray quote costs its own line only."""
+    try:
+        return split_row(lines[first], header.separator), first
+    except csv.Error:
+        following = (line + "\n" for line in lines[first : first + limits.CSV_RECORD_LINES])
+        reader = csv.reader(following, delimiter=header.separator, skipinitialspace=True, strict=True)
+        cells = next(reader)
+        if len(cells) != len(header.names):
+            raise
+        return cells, first + reader.line_num - 1
+
+
+def read_table(path: str | Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> pl.DataFrame:
+    """A small file that must be wholly right. `columns` gives each wanted column's other names, best first."""
+    lines = read_text(path).split("\n")
+
+    def spelling(name: str, header: Header) -> str | None:
+        return next((other for other in (name, *columns[name]) if name_key(other) in header.keys), None)
+
+    header = find_header(lines, lambda header: all(spelling(name, header) for name in required))
+    if header is None:
+        first = next((line for line in lines if line.strip()), None)
+        found = "it is empty" if first is None else f"it begins '{excerpt(first, 100)}'"
+        raise OffhabitError(f"{path} needs a header with {' and '.join(required)}, but {found}")
+    cells = split_cells(pl.Series(lines[header.lines :], dtype=pl.String), header)
+    for record, problem in cells.problems.items():
+        raise OffhabitError(f"{path}, line {record + header.lines + 1}: {problem.reason}")
+    spellings = {name: spelling(name, header) for name in columns}
+    return cells.frame.with_columns(
+        line=pl.col("record") + header.lines + 1,
+        **{name: trimmed(column(found)) if found else pl.lit(None, pl.String) for name, found in spellings.items()},
+    ).select(*columns, "line")

@@ -1,0 +1,1 @@
+"""The table of fields, and the types that enter and leave the pipeline."""

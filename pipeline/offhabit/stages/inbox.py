@@ -1,0 +1,141 @@
+"""Scores that wait for the other shards' and detectors'."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import msgspec
+
+from offhabit import codec
+from offhabit.messages import Closed, Scores
+
+_TOKENS_KEPT = 256
+# Looks that a slower detector has yet to join, for each shard. Older ones are stale anyway.
+_LOOKS_KEPT = 8
+_PART = "inbox."
+
+Sender = tuple[int, str]  # shard and detector
+
+
+class _Request(msgspec.Struct):
+    until: int
+    senders: list[Sender] = []
+
+
+class _Marks(msgspec.Struct):
+    closed: dict[Sender, int] = {}
+    requests: dict[str, _Request] = {}  # by token
+    answered: list[str] = []
+    looked: dict[int, tuple[int, int]] = {}  # each shard's last whole look: its tick and its window's start
+    due: int | None = None  # every window that ends by then is complete
+
+
+class Inbox:
+    def __init__(self, shards: int, detectors: Sequence[str]) -> None:
+        self._detectors = detectors
+        self._senders = {(shard, detector) for shard in range(shards) for detector in detectors}
+        self._marks = _Marks()
+        self._held: dict[str, Scores] = {}
+        self._stored: dict[str, bytes] = {}
+
+    @property
+    def closed_until(self) -> int | None:
+        return self._marks.due
+
+    def is_late(self, scores: Scores) -> bool:
+        """No repeat, yet its window is out: a request to close ended that before this shard had any of it."""
+        sender = (scores.shard, scores.detector)
+        return (
+            scores.tick is None
+            and sender in self._marks.closed
+            and _covers(self._marks.due, scores.end)
+            and not _covers(self._marks.closed[sender], scores.end)
+        )
+
+    def add(self, scores: Scores) -> None:
+        """Repeats are dropped."""
+        sender = (scores.shard, scores.detector)
+        if sender not in self._senders:
+            return
+        if _covers(self._marks.due, scores.end) or _covers(self._marks.closed.get(sender), scores.end):
+            return
+        looked = self._marks.looked.get(scores.shard)
+        if scores.tick is None or looked is None or (scores.tick, scores.start) > looked:
+            self._held.setdefault(_name(scores), scores)
+
+    def take_look(self, shard: int) -> list[Scores]:
+        """The shard's oldest look at an open window that every detector has scored, if any."""
+        looks: dict[tuple[int, int], list[Scores]] = {}
+        for scores in self._held.values():
+            if scores.shard == shard and scores.tick is not None:
+                looks.setdefault((scores.tick, scores.start), []).append(scores)
+        whole = min((look for look, parts in looks.items() if len(parts) == len(self._detectors)), default=None)
+        newest = sorted(looks)[-_LOOKS_KEPT:]
+        for look, parts in looks.items():
+            if look not in newest or (whole is not None and look <= whole):
+                self._drop(parts)
+        if whole is None:
+            return []
+        self._marks.looked[shard] = whole
+        return looks[whole]
+
+    def close(self, closed: Closed) -> list[str]:
+        """Returns the tokens that all senders have now passed on."""
+        marks, sender = self._marks, (closed.shard, closed.detector)
+        if sender not in self._senders:
+            return []
+        marks.closed[sender] = max(closed.until, marks.closed.get(sender, closed.until))
+        if self._senders <= marks.closed.keys():
+            self._advance(min(marks.closed[sender] for sender in self._senders))
+        if not closed.token or closed.token in marks.answered:
+            return []
+        request = marks.requests.setdefault(closed.token, _Request(closed.until))
+        request.until = max(request.until, closed.until)
+        request.senders = sorted({*request.senders, sender})
+        marks.requests = dict(list(marks.requests.items())[-_TOKENS_KEPT:])
+        if not self._senders <= set(request.senders):
+            return []
+        # A shard with no events on the last day closes less far than the others.
+        self._advance(marks.requests.pop(closed.token).until)
+        marks.answered = [*marks.answered, closed.token][-_TOKENS_KEPT:]
+        return [closed.token]
+
+    def take_windows(self) -> Iterator[list[Scores]]:
+        """Each complete window's scores, oldest first."""
+        due = [scores for scores in self._held.values() if _covers(self._marks.due, scores.end)]
+        self._drop(due)
+        for start in sorted({scores.start for scores in due if scores.tick is None}):
+            yield [scores for scores in due if scores.start == start and scores.tick is None]
+
+    def waiting_for(self) -> list[Sender]:
+        """Those who have not closed the oldest window that another has scored."""
+        ends = [scores.end for scores in self._held.values() if scores.tick is None]
+        if not ends:
+            return []
+        return sorted(sender for sender in self._senders if not _covers(self._marks.closed.get(sender), min(ends)))
+
+    def snapshot(self) -> dict[str, bytes]:
+        self._stored = {name: self._stored.get(name) or codec.encode(scores) for name, scores in self._held.items()}
+        return {"marks": codec.encode(self._marks), **self._stored}
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        """What came from a detector that has since been switched off is left out."""
+        self._marks = codec.decode(parts["marks"], _Marks)
+        self._marks.closed = {sender: end for sender, end in self._marks.closed.items() if sender in self._senders}
+        self._stored = {name: part for name, part in parts.items() if name.startswith(_PART)}
+        held = {name: codec.decode(part, Scores) for name, part in self._stored.items()}
+        self._held = {name: scores for name, scores in held.items() if scores.detector in self._detectors}
+
+    def _advance(self, until: int) -> None:
+        if not _covers(self._marks.due, until):
+            self._marks.due = until
+
+    def _drop(self, parts: list[Scores]) -> None:
+        for scores in parts:
+            del self._held[_name(scores)]
+
+
+def _covers(mark: int | None, end: int) -> bool:
+    return mark is not None and end <= mark
+
+
+def _name(scores: Scores) -> str:
+    return f"{_PART}{scores.start}.{'final' if scores.tick is None else scores.tick}.{scores.shard}.{scores.detector}"

@@ -1,0 +1,1 @@
+"""From scores to explained alerts: stakes, ranking, budget, cases, suppression and verdicts."""
