@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import date, datetime
 
 import pytest
 
@@ -83,3 +83,44 @@ def test_a_month_is_in_force_from_its_own_first_midnight(tmp_path):
     saved(tmp_path, STAFF, "latest.csv")
     with pytest.raises(OffhabitError, match="which month"):
         load_directory(tmp_path)
+
+
+def test_a_file_is_known_from_its_day_or_its_months_end(tmp_path):
+    names = {"staff.csv": None, "2026-12.csv": "2027-01-01", "staff_2026-03-10.csv": "2026-03-10"}
+    for name, day in names.items():
+        (snapshot,) = load_directory(saved(tmp_path, STAFF, name), "Asia/Tokyo")
+        assert snapshot.known_from == (day and datetime.fromisoformat(f"{day}T00:00+09:00").timestamp() * 1e6)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "expected"),
+    [
+        ("joined,left", "2024-05-06,2026-03-31", {"joined": date(2024, 5, 6), "left": date(2026, 3, 31)}),
+        ("Hire Date,Termination Date", "05/06/2024,03/31/2026", {"joined": date(2024, 5, 6)}),
+        ("Hire Date,Termination Date", "2026-01-05,2022-03-31", {"left": None}),
+        ("employeeLeaveDateTime", "2026-03-31T23:59:59Z", {"left": date(2026, 3, 31)}),
+        ("End Date", "9999-12-31", {"left": None}),
+        ("whenCreated", "20240506230000.0Z", {"joined": date(2024, 5, 7)}),
+        ("accountExpires", "134194680000000000", {"left": date(2026, 3, 31)}),
+        ("accountExpires", "9223372036854775807", {"left": None}),
+        ("status", "DEPROVISIONED", {"disabled": True}),
+        ("status", "LOCKED_OUT", {"disabled": False}),
+        ("status", "PASSWORD_EXPIRED", {"disabled": False}),
+        ("accountEnabled", "False", {"disabled": True}),
+        ("userAccountControl", "514", {"disabled": True}),
+        ("userAccountControl", "66048", {"disabled": False}),
+        ("kind,privileged", "service,yes", {"kind": "service", "privileged": True}),
+        ("Worker Type,adminCount", "Employee,0", {"kind": "person", "privileged": False}),
+        ("userType", "Member", {"kind": None}),
+    ],
+)
+def test_a_persons_standing_under_its_usual_spellings(tmp_path, header, cells, expected):
+    (snapshot,) = load_directory(saved(tmp_path, f"user,{header}\nmirel,{cells}\n"), "Europe/Berlin")
+    assert {field: getattr(snapshot.people[0], field) for field in expected} == expected
+
+
+def test_a_date_that_could_be_either_way_round_is_not_guessed(tmp_path, caplog):
+    path = saved(tmp_path, "user,left\nmirel,03/04/2026\n")
+    assert load_directory(path)[0].people[0].left is None
+    assert "input.date_order" in caplog.text
+    assert load_directory(path, date_order="dmy")[0].people[0].left == date(2026, 4, 3)
