@@ -47,6 +47,7 @@ class Catalogue:
             if not formats:
                 raise UsageError(f"unknown format '{excerpt(only)}': choose from {names}")
         self.only = formats[0] if only is not None else None
+        self.formats = formats
         self.reads_own = own.FORMAT in formats
         self._configured = [reader for known in formats if known in configured for reader in known.objects]
         self._vendors = [reader for known in formats if known not in configured for reader in known.objects]

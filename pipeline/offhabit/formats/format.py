@@ -1,16 +1,17 @@
 """What a format is: a name, and ways to recognise and read JSON objects, table rows or lines of text."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, compress, repeat
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import IO, Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
 import polars as pl
 
 from offhabit.formats.draft import Draft, Drafts
+from offhabit.reading.flattened import Fields
 from offhabit.reading.paths import Record
 from offhabit.reading.results import Problem, UnreadableError
 from offhabit.reading.tables import Header
@@ -59,12 +60,38 @@ class LineReader(NamedTuple):
     read: Callable[[re.Match[str], YearOf], Draft | Row | None]  # None for a line about no user
 
 
+class BinaryReader(NamedTuple):
+    """A vendor's own kind of file. It is also found inside an archive or a compressed file."""
+
+    magic: bytes
+    # From a seekable file, each record as JSON or XML. Raises `DamagedFileError` where the rest cannot be read.
+    records: Callable[[IO[bytes]], Iterator[bytes]]
+
+
+class PassageReader(NamedTuple):
+    """Records of several lines of text."""
+
+    start: re.Pattern[bytes]  # matches at a record's first byte. A file that begins so is cut at each line that does
+    read: Callable[[str], Record]  # to an object that some `ObjectReader` takes
+
+
+class Layout(NamedTuple):
+    """An export that renames a vendor's fields, or keeps only some: a console's CSV, a table of Sentinel's."""
+
+    needs: tuple[str, ...]  # the columns or keys that mark it, however they are spelt
+    restore: Callable[[Fields], Record | None]  # to an object that some `ObjectReader` takes; None if about no user
+    unnamed: tuple[str, ...] = ()  # names for the cells beyond the header's last column
+
+
 @dataclass(frozen=True)
 class Format:
     name: str
     objects: tuple[ObjectReader, ...] = ()
     table: TableReader | None = None
     lines: tuple[LineReader, ...] = ()
+    binaries: tuple[BinaryReader, ...] = ()
+    passages: tuple[PassageReader, ...] = ()
+    layouts: tuple[Layout, ...] = ()
 
 
 def shaped(
