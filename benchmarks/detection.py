@@ -1,98 +1,140 @@
-"""Detection on CERT r4.2 and Schonlau's users, in the default configuration, beside baselines.
+"""Detection on real people's logs, CERT r4.2, Schonlau's users and Larkwell, in the default configuration.
 
-    python benchmarks/detection.py --data ../shared/data [--only cert|schonlau] [--no-baselines] [--json]
+    python benchmarks/detection.py --data ../shared/data [--only people|cert|schonlau|larkwell] [--json]
 
-Each data set is scanned once. The rows "without" and "with" run the combiner again over the kept detector scores.
 Every figure is computed as `offhabit evaluate` computes it.
 """
 
 import argparse
+import re
+import runpy
+from collections import Counter
 from datetime import date
-from pathlib import Path
+from itertools import combinations
 
-import detection_data
 import msgspec
 import numpy as np
 import polars as pl
-from msgspec.structs import replace
-from threadpoolctl import threadpool_limits
+from _detection import add_options, opened, print_table
+from detection_data import PEOPLE, traceless
+from scipy.stats import spearmanr
 
 from offhabit.evaluation.inputs import alerted_days
-from offhabit.evaluation.judging import evaluate, standardised_mean
-from offhabit.messages import Scores
-from offhabit.runner.pipeline import Pipeline
-from offhabit.schema.alerts import Alert
-from offhabit.settings import Settings
-from offhabit.stages.combiner import CombinerStage, WindowScores
+from offhabit.evaluation.judging import KEY, evaluate
 
-DATA_SETS = {"cert": "cert-r4.2", "schonlau": "schonlau-sea"}
 CERT_PERIODS = {
     "March to May (no incidents)": (date(2010, 3, 1), date(2010, 5, 31)),
     "June to November": (date(2010, 6, 1), date(2010, 11, 30)),
 }
 
 
-class RecordingCombiner(CombinerStage):
-    def __init__(self, settings):
-        super().__init__(settings)
-        self.messages = []
-
-    def handle(self, message):
-        self.messages.append(message)
-        return super().handle(message)
-
-
-def scan(data):
-    pipeline = Pipeline(Settings())
-    pipeline.combiner = RecordingCombiner(Settings())
-    pipeline.add_directory(data.directory)
-    outputs = list(pipeline.run([data.events]))
-    alerts = [(output.user, output.window_start) for output in outputs if isinstance(output, Alert)]
-    windows = [output for output in outputs if isinstance(output, WindowScores)]
-    return windows, alerted_days(alerts, "UTC"), pipeline.combiner.messages
-
-
-def recombined(messages, without=None, **added):
-    """The ranking with a detector taken out, or with others added as functions of the number of users."""
-    settings = Settings()
-    kept = [name for name in settings.detectors.enabled if name != without]
-    combiner = CombinerStage(replace(settings, detectors=replace(settings.detectors, enabled=(*kept, *added))))
-    outputs = []
-    for message in messages:
-        if message.detector in kept:
-            outputs += combiner.handle(message)
-        for name, make in added.items() if message.detector == "habit" else ():
-            copy = replace(message, detector=name)
-            if isinstance(copy, Scores):
-                # As for any detector, the scores of users who are warming up are discarded.
-                copy = replace(copy, scores=np.where(np.isnan(copy.scores), np.nan, make(len(copy.users))))
-            outputs += combiner.handle(copy)
-    return np.concatenate([output.score for output in outputs if isinstance(output, WindowScores)])
-
-
-def our_scores(windows, messages):
-    members = {name: np.concatenate([window.detectors[name] for window in windows]) for name in windows[0].detectors}
-    rows = pl.concat(pl.DataFrame({"user": window.users, "time": window.start}) for window in windows)
-    rows = rows.select("user", day=detection_data.DAY_OF_EVENT)
-    ranks = [pl.Series(scores).fill_nan(None).rank().to_numpy() for scores in members.values()]
-    return rows.with_columns(
-        score=np.concatenate([window.score for window in windows]),
-        **members,
-        **{
-            "mean of their scores": np.mean(list(members.values()), axis=0),
-            "mean of their z-scores": standardised_mean(list(members.values())),
-            "mean of their ranks": standardised_mean(ranks),
-            "ensemble with a random detector": recombined(messages, random=np.random.default_rng(0).random),
-            "ensemble with a stuck detector": recombined(messages, stuck=np.ones),
-        },
-        **{f"ensemble without {name}": recombined(messages, without=name) for name in members},
+def with_rivals(replay, scores, without):
+    """A further column for each other way of combining the members."""
+    members = scores.columns[len(KEY) + 1 :]
+    standard = [(pl.col(name) - pl.col(name).mean()) / pl.col(name).std() for name in members]
+    changes = {
+        "ensemble with a random detector": {"random": replay.made_up("random", np.random.default_rng(0).random)},
+        "ensemble with a stuck detector": {"stuck": replay.made_up("stuck", np.ones)},
+        **{f"ensemble without {name}": {name: None} for name in members if without},
+    }
+    return scores.fill_nan(None).with_columns(
+        pl.mean_horizontal(members).alias("mean of their scores"),
+        pl.max_horizontal(members).alias("maximum of their scores"),
+        pl.mean_horizontal(standard).alias("mean of their z-scores"),
+        pl.max_horizontal(standard).alias("maximum of their z-scores"),
+        **{title: replay.combined(**change).scores["score"] for title, change in changes.items()},
     )
 
 
-def baseline_scores(name, data):
+def rankings(result):
+    return {"ensemble": result.ensemble} | result.detectors
+
+
+def people(replay_of, options):
+    results = {}
+    for log in PEOPLE:
+        planted = []
+        for seed in options.seeds:
+            replay = replay_of(f"{log}-{seed}")
+            scores, alerts = replay.combined()
+            planted.append(replay.judged(with_rivals(replay, scores, options.without), alerts))
+        results[log] = {
+            "average_precision": {
+                name: float(np.mean([rankings(each)[name].average_precision for each in planted]))
+                for name in rankings(planted[0])
+            },
+            "accounts": sum(each.accounts for each in planted),
+            "alerted": sum(each.published.accounts for each in planted),
+            **unplanted(*replay_of(f"{log}-0").combined()),
+        }
+    return results
+
+
+def unplanted(scores, alerts):
+    """Rates are in 1,000 user-days that have a score. The busier half is by a user's share of active days."""
+    rows = scores.filter(pl.col("score").is_not_nan())
+    alerted = alerted_days([(alert.user, alert.window_start) for alert in alerts], "UTC").with_columns(alert=1000)
+    rows = rows.join(alerted, on=KEY, how="left").with_columns(pl.col("alert").fill_null(0))
+    members = scores.drop(*KEY, "score").drop_nans()
+    alike = {f"{a}, {b}": spearmanr(members[a], members[b]).statistic for a, b in combinations(members.columns, 2)}
+    return {"alerts_in_1000": rows["alert"].mean(), "rank_correlations": {k: float(v) for k, v in alike.items()}}
+
+
+def report_people(results):
+    table = {name: [it["average_precision"][name] for it in results.values()] for name in _first(results)}
+    print_table(
+        ["Average precision", *results, "Mean"],
+        [[name, *(f"{value:.3f}" for value in [*row, np.mean(row)])] for name, row in table.items()],
+    )
+    logs = results.values()
+    alerted, accounts = (sum(it[name] for it in logs) for name in ("alerted", "accounts"))
+    print_table(
+        ["", *results, "All"],
+        [
+            [
+                "Planted accounts that alert",
+                *(f"{it['alerted'] / it['accounts']:.0%}" for it in logs),
+                f"{alerted / accounts:.0%}",
+            ],
+            ["Alerts in 1,000 user-days, nothing planted", *(f"{it['alerts_in_1000']:.1f}" for it in logs), ""],
+            [
+                "Highest rank correlation of two members",
+                *(f"{max(it['rank_correlations'].values()):.2f}" for it in logs),
+                "",
+            ],
+        ],
+    )
+
+
+def _first(results):
+    return next(iter(results.values()))["average_precision"]
+
+
+def labelled(name, replay_of, options):
+    replay = replay_of(name)
+    data, (own, alerts) = replay.data, replay.combined()
+    scores = with_rivals(replay, own, options.without)
+    if not options.no_baselines:
+        scores = scores.join(baseline_scores(data), on=KEY, validate="1:1", how="left")
+    whole = replay.judged(scores)
+    sizes = ("user_days", "malicious_days", "malicious_days_without_row", "accounts")
+    result = {size: getattr(whole, size) for size in sizes} | {"rankings": rankings(whole)}
+    if name == "cert":
+        traced = evaluate(scores, data.labels, first=data.first, last=data.last, ignored=traceless(data))
+        result |= {"traced_days": traced.malicious_days, "traced": rankings(traced)}
+    days = alerted_days([(alert.user, alert.window_start) for alert in alerts], data.settings.timezone)
+    periods = CERT_PERIODS if name == "cert" else {"judged days": (data.first, data.last)}
+    result["published"] = {
+        period: evaluate(own.select(*KEY, "score"), data.labels, first=first, last=last, alerts=days).published
+        for period, (first, last) in periods.items()
+    }
+    return result
+
+
+def baseline_scores(data):
     import detection_baselines as baselines
 
-    if name == "cert":
+    if data.name == "cert":
         counts, simple = baselines.office_counts(data.events), baselines.own_history
     else:
         counts, simple = baselines.command_counts(data.events), baselines.own_commands
@@ -101,100 +143,94 @@ def baseline_scores(name, data):
         "isolation forest": baselines.isolation_forest,
         "PCA": baselines.pca,
         "HalfSpaceTrees": baselines.half_space_trees,
-        "random": lambda counts: np.random.default_rng(0).random(len(counts)),
     }
-    return counts.select("user", "day", **{title: scorer(counts) for title, scorer in scorers.items()})
+    return counts.select(*KEY, **{title: scorer(counts) for title, scorer in scorers.items()})
 
 
-def rankings(scores, data, ignored=None):
-    result = evaluate(scores, data.labels, first=data.first, last=data.last, ignored=ignored)
-    sizes = {
-        name: getattr(result, name)
-        for name in ("user_days", "malicious_days", "malicious_days_without_row", "accounts")
-    }
-    return sizes | {"rankings": {"ensemble": result.ensemble} | result.detectors}
-
-
-def measure(name, folder, with_baselines):
-    data = getattr(detection_data, name)(folder / DATA_SETS[name])
-    windows, alerts, messages = scan(data)
-    scores = our_scores(windows, messages)
-    if with_baselines:
-        scores = scores.join(baseline_scores(name, data), on=["user", "day"], validate="1:1", how="left")
-    periods = CERT_PERIODS if name == "cert" else {"judged days": (data.first, data.last)}
-    ensemble = scores.select("user", "day", "score")
-    return {
-        "all": rankings(scores, data),
-        "traced": None if data.traceless is None else rankings(scores, data, data.traceless),
-        "published": {
-            period: evaluate(ensemble, data.labels, first=first, last=last, alerts=alerts).published
-            for period, (first, last) in periods.items()
-        },
-    }
-
-
-def print_table(header, rows):
-    for cells in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
-        print("| " + " | ".join(cells) + " |")
-    print()
-
-
-def report(name, result):
-    whole, traced = result["all"], result["traced"]
+def report_labelled(result):
     print(
-        f"{DATA_SETS[name]}: {whole['user_days']:,} user-days, {whole['malicious_days']} malicious "
-        f"({whole['malicious_days_without_row']} more have no row), {whole['accounts']} accounts\n"
+        f"{result['user_days']:,} user-days, {result['malicious_days']} malicious "
+        f"({result['malicious_days_without_row']} more have no row), {result['accounts']} accounts\n"
     )
+    traced, rows = result.get("traced"), []
     header = ["Scorer", "AUC", "Average precision", "Found at 5% false alarms", "Caught at 1 / 3 / 10 a day"]
-    if traced:
-        header += [f"AUC, the {traced['malicious_days']} traced days", "Average precision, traced"]
-    rows = []
-    for scorer, ranking in whole["rankings"].items():
-        caught = " / ".join(str(ranking.at(budget).accounts) for budget in (1, 3, 10))
-        row = [
-            scorer,
-            f"{ranking.auc:.3f}",
-            f"{ranking.average_precision:.3f}",
-            f"{ranking.recall_at_5_percent:.0%}",
-            caught,
-        ]
-        if traced:
-            row += [f"{traced['rankings'][scorer].auc:.3f}", f"{traced['rankings'][scorer].average_precision:.3f}"]
-        rows.append(row)
+    header += [f"Average precision, the {result['traced_days']} traced days"] if traced else []
+    for scorer, it in result["rankings"].items():
+        caught = " / ".join(str(it.at(budget).accounts) for budget in (1, 3, 10))
+        row = [scorer, f"{it.auc:.3f}", f"{it.average_precision:.3f}", f"{it.recall_at_5_percent:.0%}", caught]
+        rows.append(row + ([f"{traced[scorer].average_precision:.3f}"] if traced else []))
     print_table(header, rows)
     print_table(
         ["Published alerts", "A day", "On a malicious day", "Accounts caught", "Median days to the first alert"],
         [
-            [
-                period,
-                f"{it.per_day:.2f}",
-                f"{it.precision:.0%}",
-                str(it.accounts),
-                f"{it.delay.median:g}" if it.delay else "-",
-            ]
+            [period, f"{it.per_day:.2f}", f"{it.precision:.0%}", it.accounts, it.delay.median if it.delay else "-"]
             for period, it in result["published"].items()
         ],
     )
 
 
+def larkwell(replay_of, options):
+    """An alert that the same company also gives without its incidents finds nothing."""
+    grade, results = runpy.run_path(options.data.parent / "proving" / "grade.py")["grade"], {}
+    for seed in options.larkwell_seeds:
+        replay = replay_of(f"larkwell-{seed}")
+        scores, alerts = replay.combined()
+        anyway = {alert.id for alert in replay_of(f"larkwell-{seed}-clean").combined().alerts}
+        incidents, false = grade(replay.data.folder, msgspec.to_builtins(alerts))
+        texts = {
+            incident["name"]: [each["text"] for hit in hits if hit["id"] not in anyway for each in hit["reasons"][:3]]
+            for incident, hits in incidents
+        }
+        patterns = {incident["name"]: incident.get("reason_should_match", "") for incident, _ in incidents}
+        named = [name for name in texts if any(re.search(patterns[name], text, re.I) for text in texts[name])]
+        results[seed] = {
+            "incidents": len(incidents),
+            "alerted": sum(map(bool, texts.values())),
+            "named": len(named),
+            "not_named": sorted(texts.keys() - named),
+            "false_alerts": sum(map(len, false.values())),
+            "average_precision": replay.judged(scores).ensemble.average_precision,
+        }
+    return results
+
+
+def report_larkwell(results):
+    columns = ("incidents", "alerted", "named", "false_alerts", "average_precision")
+    table = {seed: [it[name] for name in columns] for seed, it in results.items()}
+    table["Mean"] = np.mean(list(table.values()), axis=0)
+    print_table(
+        ["Seed", "Incidents", "Alerted", "Named in the first three reasons", "False alerts", "Average precision"],
+        [[seed, *(f"{value:.3g}" for value in row)] for seed, row in table.items()],
+    )
+    missed = Counter(name for it in results.values() for name in it["not_named"])
+    print("Not named:", ", ".join(f"{name} ({times})" for name, times in missed.most_common()) or "none")
+
+
+PARTS = {
+    "people": (people, report_people),
+    "cert": (lambda *given: labelled("cert", *given), report_labelled),
+    "schonlau": (lambda *given: labelled("schonlau", *given), report_labelled),
+    "larkwell": (larkwell, report_larkwell),
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="holds cert-r4.2 and schonlau-sea")
-    parser.add_argument("--only", choices=DATA_SETS)
-    parser.add_argument("--no-baselines", action="store_true", help="they need scikit-learn and River")
-    parser.add_argument("--json", action="store_true")
-    options = parser.parse_args()
-    names = [options.only] if options.only else list(DATA_SETS)
-    for name in names:
-        if not (options.data / DATA_SETS[name]).is_dir():
-            parser.error(f"{options.data / DATA_SETS[name]} does not exist")
-    with threadpool_limits(1):
-        results = {name: measure(name, options.data, not options.no_baselines) for name in names}
+    add_options(parser, seeds=[1, 2, 3])
+    parser.add_argument("--larkwell-seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5], metavar="N")
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=list(PARTS))
+    parser.add_argument("--no-baselines", action="store_true", help="they need River")
+    parser.add_argument("--without", action="store_true", help="also take each member out in turn")
+    options, results = parser.parse_args(), {}
+    with opened(parser, options) as replay_of:
+        for name in options.only:
+            measure, report = PARTS[name]
+            results[name] = measure(replay_of, options)
+            if not options.json:
+                print(f"## {name}\n")
+                report(results[name])
     if options.json:
         print(msgspec.json.encode(results).decode())
-    else:
-        for name, result in results.items():
-            report(name, result)
 
 
 if __name__ == "__main__":

@@ -70,9 +70,7 @@ def test_few_alerts_are_published_and_most_are_right(shared_data, scores):
 def test_real_peoples_masquerades_are_found(shared_data):
     benchmark = Path(__file__).parents[2] / "benchmarks" / "detection.py"
     arguments = "--data", shared_data, "--only", "schonlau", "--no-baselines", "--json"
-    rankings = json.loads(subprocess.check_output([sys.executable, benchmark, *arguments]))["schonlau"]["all"][
-        "rankings"
-    ]
+    rankings = json.loads(subprocess.check_output([sys.executable, benchmark, *arguments]))["schonlau"]["rankings"]
     ensemble = rankings["ensemble"]
     assert ensemble["auc"] >= 0.95 and ensemble["recall_at_5_percent"] >= 0.70
     for useless in ("random", "stuck"):

@@ -1,0 +1,166 @@
+"""Runs each stage once over a data set and keeps its messages on disk, so that the later stages can be run again.
+
+A file's name holds a hash of the source that made it, so a change to a stage makes that stage's messages anew.
+"""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import NamedTuple
+
+import cramjam
+import msgspec
+import numpy as np
+import polars as pl
+from detection_data import DataSet
+from msgspec.structs import replace
+from xxhash import xxh3_64_hexdigest
+
+import offhabit
+from offhabit import codec
+from offhabit.atomic_file import replacing
+from offhabit.detectors.protocol import Detector
+from offhabit.evaluation.inputs import alerted_days
+from offhabit.evaluation.judging import KEY, Evaluation, evaluate
+from offhabit.messages import Late, Scores
+from offhabit.people.directory import load_directory
+from offhabit.runner.pipeline import Pipeline
+from offhabit.schema.alerts import Alert
+from offhabit.stages.combiner import CombinerStage, WindowScores
+from offhabit.stages.detector import DetectorStage
+
+_SOURCE = Path(offhabit.__file__).parent
+_READING = "reading/**/*", "formats/**/*", "people/**/*", "schema/events", "schema/fields"
+_DESCRIBING = "features/**/*", "profiles/**/*", "signals/**/*", "views/**/*", "messages", "stages/window"
+
+# What a stage sent, for each of the window stage's messages in turn.
+Sent = Iterable[list[msgspec.Struct]]
+
+
+class Outcome(NamedTuple):
+    scores: pl.DataFrame  # user, day, score, and a column for each detector
+    alerts: list[Alert]
+
+
+class Replay:
+    def __init__(self, data: DataSet, cache: Path) -> None:
+        self.data = data
+        self._folder = cache / "messages" / data.name
+        self._folder.mkdir(parents=True, exist_ok=True)
+        # Of these logs, only Larkwell's leave the formats anything to interpret.
+        self._key = _hash(*_DESCRIBING, *(_READING if data.name.startswith("larkwell") else ()))
+
+    def described(self) -> Iterator[msgspec.Struct]:
+        """The window stage's messages."""
+        return (message for (message,) in self._kept("window", self._describe))
+
+    def scored(self, name: str) -> Sent:
+        """A built-in detector's messages."""
+        own = f"scoring/{name}*", f"scoring/{name}/*", f"detectors/{name}/*", f"settings/{name}"
+        key = _hash(*own, "scoring/_*", "detectors/_*", "stages/detector")
+        return self._kept(f"{name}-{key}", lambda: self.run(name))
+
+    def twin(self, name: str) -> Sent:
+        """Those of its twin, under its name."""
+        module = resolve_name(f"twins.{name}")
+        source = b"".join(path.read_bytes() for path in sorted(Path(module.__file__).parent.glob("*.py")))
+        key = xxh3_64_hexdigest(source + _hash("scoring/**/*", "detectors/**/*", "stages/detector").encode())
+        return self._kept(f"{name}-twin-{key}", lambda: self.run(name, module.build(self.data.settings)))
+
+    def run(self, name: str, detector: Detector | None = None) -> Sent:
+        """The messages of any detector, in the place of the built-in one of that name. They are not kept."""
+        stage = DetectorStage(self.data.settings, name, 0)
+        stage._detector = detector or stage._detector
+        return (list(stage.handle(message)) for message in self.described())
+
+    def made_up(self, name: str, make: Callable[[int], np.ndarray]) -> Sent:
+        """A detector whose scores are `make(users)`. Like any, it has none for users who are warming up."""
+        for batch in self.scored("habit"):
+            yield [
+                replace(each, detector=name, scores=np.where(np.isnan(each.scores), np.nan, make(len(each.scores))))
+                if isinstance(each, Scores)
+                else replace(each, detector=name)
+                for each in batch
+            ]
+
+    def combined(self, fusion: type | None = None, **changes: Sent | None) -> Outcome:
+        """With the default detectors, but for those that `changes` adds, replaces, or takes out with None."""
+        settings = self.data.settings
+        members = {name: self.scored(name) for name in settings.detectors.enabled if name not in changes} | changes
+        names = [name for name in dict.fromkeys([*settings.detectors.enabled, *changes]) if members[name] is not None]
+        settings = replace(settings, detectors=replace(settings.detectors, enabled=tuple(names)))
+        combiner = CombinerStage(settings)
+        if fusion:
+            combiner._fusion = fusion(settings)
+        windows, alerts = [], []
+        for batches in zip(*(members[name] for name in names), strict=True):
+            for output in (output for batch in batches for message in batch for output in combiner.handle(message)):
+                if isinstance(output, WindowScores):
+                    windows.append((output.start, output.users, {"score": output.score, **output.detectors}))
+                elif isinstance(output, Alert):
+                    alerts.append(output)
+        return Outcome(self._table(windows), alerts)
+
+    def alone(self, sent: Sent) -> pl.DataFrame:
+        """One detector's scores, as `score`."""
+        parts = (each for batch in sent for each in batch if isinstance(each, Scores))
+        return self._table([(part.start, part.users, {"score": part.scores}) for part in parts])
+
+    def judged(self, scores: pl.DataFrame, alerts: list[Alert] | None = None, kind: str | None = None) -> Evaluation:
+        """As `offhabit evaluate` does. Given a `kind`, the days planted in other ways are ignored."""
+        data = self.data
+        labels, ignored = data.labels.select(KEY), data.ignored
+        if kind:
+            ignored = pl.concat([ignored, data.labels.filter(pl.col("kind") != kind).select(KEY)])
+        scores = scores.filter(pl.col("day").rank("dense").over("user") >= data.first_active_day)
+        days = None
+        if alerts is not None:
+            days = alerted_days([(alert.user, alert.window_start) for alert in alerts], data.settings.timezone)
+        return evaluate(scores, labels, first=data.first, last=data.last, ignored=ignored, alerts=days)
+
+    def _table(self, windows: list) -> pl.DataFrame:
+        starts, users, columns = zip(*windows, strict=True)
+        times = pl.from_epoch(pl.Series(np.repeat(starts, list(map(len, users)))), "us")
+        return pl.DataFrame(
+            {
+                "user": [user for names in users for user in names],
+                "day": times.dt.convert_time_zone(self.data.settings.timezone).dt.date(),
+                **{name: np.concatenate([each[name] for each in columns]) for name in columns[0]},
+            }
+        )
+
+    def _describe(self) -> Sent:
+        settings = self.data.settings
+        pipeline = _WindowsOnly(settings)
+        pipeline.add_directory(load_directory(settings.directory, settings.timezone))
+        return ([message] for message in pipeline.run([self.data.events]) if not isinstance(message, Late))
+
+    def _kept(self, name: str, make: Callable[[], Sent]) -> Sent:
+        path = self._folder / f"{self._key}-{name}"
+        if not path.exists():
+            print(f"{self.data.name}: {name}", file=sys.stderr)
+            with replacing(path) as file:
+                for batch in make():
+                    named = [(f"{type(each).__module__}:{type(each).__name__}", codec.encode(each)) for each in batch]
+                    block = cramjam.zstd.compress(codec.encode(named), level=1)
+                    file.write(len(block).to_bytes(8) + bytes(block))
+        with path.open("rb") as file:
+            while size := int.from_bytes(file.read(8)):
+                named = codec.decode(bytes(cramjam.zstd.decompress(file.read(size))), list[tuple[str, bytes]])
+                yield [codec.decode(content, _kind(kind)) for kind, content in named]
+
+
+class _WindowsOnly(Pipeline):
+    def _score(self, output):
+        yield output
+
+
+_kind = cache(resolve_name)
+
+
+@cache
+def _hash(*patterns: str) -> str:
+    paths = sorted(path for pattern in patterns for path in _SOURCE.glob(f"{pattern}.py"))
+    return xxh3_64_hexdigest(b"".join(path.read_bytes() for path in paths))[:8]
