@@ -5,11 +5,13 @@ from typing import Annotated
 from msgspec import Meta
 
 from offhabit.settings.alerts import AlertSettings
+from offhabit.settings.console import ConsoleSettings
 from offhabit.settings.detectors import DetectorSettings
 from offhabit.settings.ensemble import EnsembleSettings
 from offhabit.settings.features import FeatureSettings
 from offhabit.settings.input import InputSettings
 from offhabit.settings.kafka import KafkaSettings
+from offhabit.settings.pseudonyms import PseudonymSettings
 from offhabit.settings.section import Section
 from offhabit.settings.window import WindowSettings
 
@@ -33,3 +35,5 @@ class Settings(Section, frozen=True):
     ensemble: EnsembleSettings = EnsembleSettings()
     alerts: AlertSettings = AlertSettings()
     kafka: KafkaSettings = KafkaSettings()
+    console: ConsoleSettings = ConsoleSettings()
+    pseudonyms: PseudonymSettings = PseudonymSettings()
