@@ -80,6 +80,9 @@ NO_USER = _counter("records_without_user_total", "topic", "Records that are vali
 REJECTS = _counter(
     "rejects_total", "topic reason", "Records sent to the rejects topic, which has each with its place and its reason."
 )
+REJECTS_DROPPED = _counter(
+    "rejects_dropped_total", "", "Rejects that their topic refused as too large, even without the record's bytes."
+)
 REPEATS = _total("repeated_events_total", "shard", "Events dropped because they had been counted before.")
 LOST = _counter("lost_records_total", "stage", "Records that retention deleted before they were read.")
 LAG = _gauge("lag_records", "stage topic partition", "Records not yet read. After ingest, a record is a whole batch.")
@@ -168,7 +171,7 @@ def count_reject(reject: Reject) -> None:
     REJECTS.labels(reject.topic or "", reject.kind).inc()
 
 
-class _Board(Collector):
+class _Readings(Collector):
     """The latest readings of each owner. Its gauges vanish when it gives up its partitions.
 
     A stored total moves between workers, and falls back after a crash, which Prometheus would take for a reset and
@@ -200,6 +203,6 @@ class _Board(Collector):
             yield family
 
 
-BOARD = _Board()
-BOARD.post(BUILD, [BUILD(1, version("offhabit"))])
-REGISTRY.register(BOARD)
+READINGS = _Readings()
+READINGS.post(BUILD, [BUILD(1, version("offhabit"))])
+REGISTRY.register(READINGS)

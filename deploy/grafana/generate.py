@@ -142,6 +142,7 @@ def pipeline() -> dashboard.Dashboard:
             "The rejects topic has each record, with its place and its reason.",
             {
                 "all": rate("rejects_total", "job"),
+                "too large for their topic": rate("rejects_dropped_total", "job"),
                 "{{topic}} {{reason}}": f"{rate('rejects_total', 'topic, reason')} > 0",
             },
             "cps",

@@ -140,3 +140,22 @@ tests:
         expr: *firing
         exp_samples:
           - {value: 1, labels: 'ALERTS{alertname="OffhabitUsersTurnedAway", alertstate="firing", severity="warning", job="offhabit", shard="0"}'}
+
+  - name: service discovery drops every worker, but not one worker that it replaces
+    interval: 1m
+    input_series:
+      - {series: 'up{job="offhabit", instance="a"}', values: 1 1 stale}
+      - {series: 'up{job="offhabit-moved", instance="old"}', values: 1 1 stale}
+      - {series: 'up{job="offhabit-moved", instance="new"}', values: _ _ _ 1x10}
+    promql_expr_test:
+      - eval_time: 10m
+        expr: *firing
+        exp_samples:
+          - {value: 1, labels: 'ALERTS{alertname="OffhabitNoWorker", alertstate="firing", severity="critical", job="offhabit"}'}
+
+  - name: there never was a worker
+    promql_expr_test:
+      - eval_time: 10m
+        expr: *firing
+        exp_samples:
+          - {value: 1, labels: 'ALERTS{alertname="OffhabitNoWorker", alertstate="firing", severity="critical"}'}

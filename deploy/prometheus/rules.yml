@@ -87,6 +87,18 @@ groups:
           description: A worker has not answered Prometheus for 5 minutes.
           action: The last line of its log says why it ended. Run `offhabit doctor` with its settings.
 
+      - alert: OffhabitNoWorker
+        # A target that service discovery drops has no `up` series at all.
+        expr: |
+          (group by (job) (last_over_time(up{job=~"offhabit.*"}[1d])) unless on (job) up)
+          or (absent({job=~"offhabit.*"}) unless on () last_over_time(up{job=~"offhabit.*"}[1d]))
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Prometheus knows of no worker, so no other rule can fire."
+          description: A deployment has had no worker among Prometheus's targets for 5 minutes.
+          action: Start the workers, or mend the service discovery that should list them.
+
       - alert: OffhabitBrokerUnreachable
         expr: offhabit_broker_up == 0
         for: 5m

@@ -71,22 +71,22 @@ def test_the_steps_keep_their_order():
 @pytest.mark.parametrize("seed", range(60))
 def test_no_crash_or_stale_worker_loses_what_was_acknowledged(seed):
     chance, table = random.Random(seed), Table()
-    tenures, busy, acknowledged = [], [], [0]
+    owners, busy, acknowledged = [], [], [0]
 
     def take_over():
         found = latest_checkpoint(table)
-        tenures.append([Checkpointer(table), found.position if found else 0])
+        owners.append([Checkpointer(table), found.position if found else 0])
 
     def step():
-        tenure = chance.choice(tenures[-3:])
-        if any(tenure is other for other in busy):
+        owner = chance.choice(owners[-3:])
+        if any(owner is other for other in busy):
             return
-        tenure[1] += chance.randint(1, 5)
-        busy.append(tenure)
+        owner[1] += chance.randint(1, 5)
+        busy.append(owner)
         try:
             # Kafka takes the commit of the present owner only.
-            save(tenure[0], tenure[1], lambda offset: tenure is tenures[-1] and acknowledged.append(offset))
-            busy.remove(tenure)
+            save(owner[0], owner[1], lambda offset: owner is owners[-1] and acknowledged.append(offset))
+            busy.remove(owner)
         except Crash:
             take_over()
 

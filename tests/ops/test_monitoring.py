@@ -65,7 +65,7 @@ def test_panels_fill_their_rows_and_none_overlap():
 def test_a_stored_total_is_counted_only_as_it_rises_here():
     def after(*totals):
         for total in totals:
-            metrics.BOARD.post("a test", [] if total is None else [metrics.REPEATS(total, "test")])
+            metrics.READINGS.post("a test", [] if total is None else [metrics.REPEATS(total, "test")])
         return sample("repeated_events_total", shard="test")
 
     assert after(1000) == 0  # recovered
@@ -77,11 +77,11 @@ def test_a_stored_total_is_counted_only_as_it_rises_here():
 
 def test_an_age_grows_while_its_stage_is_stuck_and_goes_with_its_shard(monkeypatch):
     labels = {"shard": "test", "topic": "logs", "partition": "0"}
-    metrics.BOARD.post("a test", [metrics.SOURCE_CLOCK_AGE(1000, *labels.values())])
+    metrics.READINGS.post("a test", [metrics.SOURCE_CLOCK_AGE(1000, *labels.values())])
     for now in (1060, 5000):
         monkeypatch.setattr(time, "time", lambda now=now: now)
         assert sample("source_clock_age_seconds", **labels) == now - 1000
-    metrics.BOARD.post("a test", [])
+    metrics.READINGS.post("a test", [])
     assert sample("source_clock_age_seconds", **labels) is None
 
 

@@ -10,14 +10,15 @@ from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, Resourc
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.settings import Settings
 from offhabit.settings.kafka import RawTopic
-from offhabit_agents.broker.connection import REQUEST_SECONDS, Partition, about_groups
+from offhabit_agents.broker.connection import REQUEST_SECONDS, Partition
 
 # Messages and state are cut into chunks that pass Kafka's default limit of 1 MiB with room to spare.
 CHUNK_BYTES = 900_000
 MESSAGE_BYTES = 1_000_000
 ASK_DOCTOR = "`offhabit doctor` says how to mend that"
 
-_LARGE = {"max.message.bytes": "1048588"}
+# A leader that lacks acknowledged writes would put a stage's input behind its state.
+_LARGE = {"max.message.bytes": "1048588", "unclean.leader.election.enable": "false"}
 _QUEUE = _LARGE | {"cleanup.policy": "delete"}
 # Only finished segments are compacted, so small ones keep recovery short and let replaced state go.
 _CHANGELOG = _LARGE | {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3_600_000)}
@@ -120,21 +121,6 @@ def ensure_topics(admin: AdminClient, settings: Settings, only: Iterable[str] | 
         for name, error in create(admin, settings, missing).items():
             raise OffhabitError(f"topic {name} is missing, and cannot be created ({error.str()}): {ASK_DOCTOR}")
         _await_listing(admin, missing)
-
-
-def require_groups(admin: AdminClient, groups: list[str]) -> None:
-    """Faust's consumer, refused by its group, would try for ever and say nothing."""
-    answers = about_groups(
-        admin.describe_consumer_groups, groups, include_authorized_operations=True, request_timeout=REQUEST_SECONDS
-    )
-    for group, answer in answers.items():
-        try:
-            granted = {operation.name for operation in answer.result().authorized_operations or ()}
-            refused = bool(granted) and not granted & {"READ", "ALL"}
-        except KafkaException as error:
-            refused = error.args[0].code() == KafkaError.GROUP_AUTHORIZATION_FAILED
-        if refused:
-            raise OffhabitError(f"not allowed to join the consumer group {group}: {ASK_DOCTOR}")
 
 
 def configs_of(admin: AdminClient, names: Iterable[str]) -> dict[str, dict[str, str]]:

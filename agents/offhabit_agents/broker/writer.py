@@ -1,5 +1,7 @@
 """Writing to Kafka in order, with proof."""
 
+from typing import Any
+
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from offhabit.errors import OffhabitError
@@ -17,7 +19,9 @@ class Writer:
     It waits for the broker for ever, unless it has only `patience` seconds.
     """
 
-    def __init__(self, settings: Settings, *, patience: float = 0, compression: str = "none") -> None:
+    def __init__(
+        self, settings: Settings, *, patience: float = 0, compression: str = "none", more: dict[str, Any] | None = None
+    ) -> None:
         self._failure: str | None = None
         self._broker = settings.broker
         self._producer = Producer(
@@ -33,6 +37,7 @@ class Writer:
                 "partitioner": "murmur2_random",
                 "linger.ms": 5,
             }
+            | (more or {})
         )
         self._ends: dict[tuple[str, int], int] = {}
         self._contact = Contact(settings, self._producer)

@@ -1,6 +1,6 @@
 """The one routine by which every stage stores its state, and the search for the latest whole one.
 
-Nothing in Faust stops a worker that has lost its partition from writing. So each tenure of a partition writes under
+Nothing in Faust stops a worker that has lost its partition from writing. So each owner of a partition writes under
 keys of its own, and deletes only those and what it found on taking over. A stale worker cannot name its successor's
 keys. What it writes is harmless: a stage is a pure function of its input, so any whole checkpoint is a true one.
 """
@@ -46,8 +46,8 @@ class _Versioned(msgspec.Struct):
     format: int
 
 
-class _Manifest(_Versioned):
-    tenure: str
+class _Manifest(_Versioned, rename={"owner": "tenure"}):  # the stored name
+    owner: str
     position: int
     parts: dict[str, list[str]]  # the checksum of each chunk
 
@@ -59,8 +59,8 @@ class Checkpoint:
     unfinished: dict[str, bytes] = field(default_factory=dict)  # the chunks of messages that are not yet whole
 
 
-def _chunk_key(tenure: str, checksum: str) -> bytes:
-    return _CHUNK + f"{tenure}/{checksum}".encode()
+def _chunk_key(owner: str, checksum: str) -> bytes:
+    return _CHUNK + f"{owner}/{checksum}".encode()
 
 
 def _manifest_keys(store: Store) -> list[bytes]:
@@ -86,7 +86,7 @@ def _read(store: Store, key: bytes) -> Checkpoint:
         return decompress(data)
 
     def chunk(checksum: str) -> bytes:
-        data = content(_chunk_key(manifest.tenure, checksum))
+        data = content(_chunk_key(manifest.owner, checksum))
         if xxhash.xxh3_128_hexdigest(data) != checksum:
             raise LookupError(checksum)
         return data
@@ -102,11 +102,14 @@ def _read(store: Store, key: bytes) -> Checkpoint:
 
 
 class Checkpointer:
-    """Writes the checkpoints of one tenure. The first is whole; later ones hold the chunks that changed."""
+    """Writes the checkpoints of one owner: one worker's assignment of a partition.
+
+    The first is whole; later ones hold the chunks that changed.
+    """
 
     def __init__(self, store: WritableStore) -> None:
         self._store = store
-        self._tenure = os.urandom(8).hex()
+        self._owner = os.urandom(8).hex()
         self._stored = set(store.keys()) - {_LAST}
         self._known: dict[str, tuple[bytes, list[str]]] = {}
 
@@ -133,7 +136,7 @@ class Checkpointer:
             for start in range(0, len(part), CHUNK_BYTES):
                 chunk = memoryview(part)[start : start + CHUNK_BYTES]
                 known[name][1].append(checksum := xxhash.xxh3_128_hexdigest(chunk))
-                key = _chunk_key(self._tenure, checksum)
+                key = _chunk_key(self._owner, checksum)
                 if key not in self._stored:
                     self._stored.add(key)
                     batch[key] = compress(chunk)
@@ -144,12 +147,12 @@ class Checkpointer:
         if batch:
             self._store.write(batch)
         self._known = known
-        return _Manifest(FORMAT, self._tenure, checkpoint.position, {name: sums for name, (_, sums) in known.items()})
+        return _Manifest(FORMAT, self._owner, checkpoint.position, {name: sums for name, (_, sums) in known.items()})
 
     def _write_manifest(self, manifest: _Manifest) -> set[bytes]:
-        key = _MANIFEST + f"{manifest.position:020}/{self._tenure}".encode()
+        key = _MANIFEST + f"{manifest.position:020}/{self._owner}".encode()
         self._store.write({key: compress(msgspec.msgpack.encode(manifest))})
-        return {key} | {_chunk_key(self._tenure, checksum) for sums in manifest.parts.values() for checksum in sums}
+        return {key} | {_chunk_key(self._owner, checksum) for sums in manifest.parts.values() for checksum in sums}
 
     def _acknowledge_input(self, acknowledge: Callable[[int], None], position: int) -> None:
         acknowledge(position)

@@ -1,7 +1,9 @@
 """A worker's local folder: a cache of the changelogs, which is checked before Faust is given it."""
 
+import errno
 import fcntl
 import logging
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,12 +11,24 @@ from pathlib import Path
 
 import xxhash
 
+from offhabit.atomic_file import replacing
 from offhabit.errors import OffhabitError, UsageError
 from offhabit_agents.checkpoints.checkpoint import latest_checkpoint
 from offhabit_agents.checkpoints.faust_internals import OFFSET_KEY, open_database
 from offhabit_agents.checkpoints.stores import LocalCopy
 
 log = logging.getLogger(__name__)
+
+_NO_ROOM = [os.strerror(number) for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
+
+
+def lack_of_room(error: BaseException) -> str | None:
+    """The system's words, if that is why a write failed. RocksDB raises a bare Exception that quotes them."""
+    return next((reason for reason in _NO_ROOM if reason in str(error)), None)
+
+
+def no_room(state: Path, reason: str) -> OffhabitError:
+    return OffhabitError(f"cannot write to {state}: {reason}; make room, or move --state, which Kafka will refill")
 
 
 @contextmanager
@@ -49,7 +63,8 @@ def prepare(folder: Path, input_id: str, changelog_id: str, ends: dict[int, int]
             log.warning("%s is damaged: rebuilding it from the changelog", path)
             shutil.rmtree(path)
     folder.mkdir(exist_ok=True)
-    stamp.write_text(f"{input_id} {changelog_id} {_checksum(input_id, changelog_id)}\n")
+    with replacing(stamp) as file:
+        file.write(f"{input_id} {changelog_id} {_checksum(input_id, changelog_id)}\n".encode())
 
 
 def _checksum(*identities: str) -> str:
@@ -73,5 +88,7 @@ def _is_sound(path: Path, changelog_end: int) -> bool:
             database.close()
     except (KeyboardInterrupt, OffhabitError):
         raise
-    except BaseException:  # RocksDB raises a bare Exception, and its Rust binding a panic
+    except BaseException as error:  # RocksDB raises a bare Exception, and its Rust binding a panic
+        if lack_of_room(error):
+            raise
         return False

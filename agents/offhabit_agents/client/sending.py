@@ -19,6 +19,7 @@ from offhabit.runner.scan import Progress
 from offhabit.settings import Settings
 from offhabit.stages.calendar import Calendar
 from offhabit_agents.broker.connection import connect, offsets
+from offhabit_agents.broker.groups import describe_groups
 from offhabit_agents.broker.topics import Topics, ensure_topics, partitions_of
 from offhabit_agents.broker.transport import post
 from offhabit_agents.broker.writer import Writer
@@ -94,7 +95,7 @@ class Sender:
     def _stages_without_worker(self) -> list[str]:
         groups = {self._topics.group(stage): stage for stage in ("ingest", *self._topics.stateful_stages)}
         absent = []
-        for group, answer in self._admin.describe_consumer_groups(list(groups), request_timeout=5).items():
+        for group, answer in describe_groups(self._admin, self._settings, list(groups)).items():
             try:
                 if not answer.result().members:
                     absent.append(groups[group])

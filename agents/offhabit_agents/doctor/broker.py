@@ -7,6 +7,7 @@ from confluent_kafka.admin import AdminClient
 
 from offhabit.settings import Settings
 from offhabit_agents.broker.connection import CONTACT_SECONDS, REQUEST_SECONDS
+from offhabit_agents.broker.groups import require_session_timeout
 from offhabit_agents.doctor.finding import Finding, counted, fault, ok, warning
 
 
@@ -28,3 +29,4 @@ def check_broker(admin: AdminClient, settings: Settings) -> Iterator[Finding]:
             f"kafka.replication is {kafka.replication}, which is more than there are brokers",
             f"start the others, or lower it to {len(brokers)}",
         )
+    require_session_timeout(admin, settings)

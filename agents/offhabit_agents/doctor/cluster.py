@@ -7,6 +7,7 @@ from confluent_kafka.admin import AdminClient
 
 from offhabit.settings import Settings
 from offhabit_agents.broker.connection import REQUEST_SECONDS, Answers, Partition, about_groups
+from offhabit_agents.broker.groups import describe_groups
 from offhabit_agents.broker.topics import Topics
 
 _ABSENT = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.GROUP_ID_NOT_FOUND)
@@ -37,7 +38,7 @@ class Cluster:
         topics = TopicCollection([topic.name for topic in names.all()])
         self.topics, self.hidden_topics = _descriptions(admin.describe_topics(topics, **options))
         groups = [names.group(stage) for stage in self.stages]
-        self.groups, self.hidden_groups = _descriptions(about_groups(admin.describe_consumer_groups, groups, **options))
+        self.groups, self.hidden_groups = _descriptions(describe_groups(admin, settings, groups))
 
     def partitions(self, topic: str) -> list[Partition]:
         return [(topic, each.id) for each in self.topics[topic].partitions] if topic in self.topics else []

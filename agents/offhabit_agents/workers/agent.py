@@ -16,8 +16,8 @@ from faust.auth import SASLCredentials, SSLCredentials
 from offhabit.settings import Settings
 from offhabit_agents import metrics
 from offhabit_agents.broker.connection import Partition, addresses, password, session_seconds, tls_context
+from offhabit_agents.broker.rejects import StageWriter
 from offhabit_agents.broker.topics import Topics
-from offhabit_agents.broker.writer import Writer
 from offhabit_agents.workers.health import Health
 
 P = ParamSpec("P")
@@ -53,13 +53,13 @@ class Agent:
     The stage's work runs on one thread, and leaves the event loop free for rebalances.
     """
 
-    def __init__(self, place: Shared, name: str, app_type: type[App]) -> None:
+    def __init__(self, shared: Shared, name: str, app_type: type[App]) -> None:
         self.name = name
-        self.place = place
-        self.settings = settings = place.settings
+        self.shared = shared
+        self.settings = settings = shared.settings
         self.topics = Topics(settings)
-        self.pulse = place.health.agents[name]
-        self.writer = Writer(settings)
+        self.health = shared.health.agents[name]
+        self.writer = StageWriter(settings)
         metrics.expect_stage(name)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=name)
         session = session_seconds(settings)
@@ -76,8 +76,8 @@ class Agent:
             stream_wait_empty=False,
             stream_recovery_delay=0,
             store="rocksdb://",
-            datadir=place.tables / name,
-            tabledir=place.tables / name,
+            datadir=shared.tables / name,
+            tabledir=shared.tables / name,
             table_standby_replicas=0,
             topic_allow_declare=False,
             topic_disable_leader=True,
@@ -98,8 +98,8 @@ class Agent:
             try:
                 await step(*arguments, **options)
             except Exception as error:
-                self.pulse.failed = True
-                self.place.fail(error)
+                self.health.failed = True
+                self.shared.fail(error)
 
         return guard
 

@@ -10,21 +10,21 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from prometheus_client import generate_latest
 
-from offhabit_agents.metrics import BOARD, REGISTRY, STAGE_READY, Reading
+from offhabit_agents.metrics import READINGS, REGISTRY, STAGE_READY, Reading
 
 STALL_SECONDS = 300
 BROKER_SILENCE_SECONDS = 60
 
 
-class Pulse:
+class AgentHealth:
     """One agent's signs of life."""
 
     def __init__(self) -> None:
         self.ready = False
         self.failed = False
-        self.beat()
+        self.note_progress()
 
-    def beat(self) -> None:
+    def note_progress(self) -> None:
         self._last = time.monotonic()
 
     @property
@@ -34,24 +34,24 @@ class Pulse:
 
 class Health:
     def __init__(self, stages: list[str]) -> None:
-        self.agents = {stage: Pulse() for stage in stages}
-        self.broker = Pulse()
+        self.agents = {stage: AgentHealth() for stage in stages}
+        self.broker = AgentHealth()
 
     def faults(self) -> list[str]:
         """Why the worker should be restarted, or looked at."""
-        found = [f"{name} has died" for name, pulse in self.agents.items() if pulse.failed]
-        found += [f"{name} has stalled" for name, pulse in self.agents.items() if pulse.silence > STALL_SECONDS]
+        found = [f"{name} has died" for name, agent in self.agents.items() if agent.failed]
+        found += [f"{name} has stalled" for name, agent in self.agents.items() if agent.silence > STALL_SECONDS]
         return found + ["Kafka does not answer"] * (self.broker.silence > BROKER_SILENCE_SECONDS)
 
     def obstacles(self) -> list[str]:
         """Why the worker is not working just now."""
-        recovering = [f"{name} is recovering" for name, pulse in self.agents.items() if not pulse.ready]
+        recovering = [f"{name} is recovering" for name, agent in self.agents.items() if not agent.ready]
         return self.faults() or recovering + ["Kafka does not answer"] * (not self.broker.ready)
 
     def readings(self) -> list[Reading]:
         return [
-            STAGE_READY(pulse.ready and not pulse.failed and pulse.silence <= STALL_SECONDS, name)
-            for name, pulse in self.agents.items()
+            STAGE_READY(agent.ready and not agent.failed and agent.silence <= STALL_SECONDS, name)
+            for name, agent in self.agents.items()
         ]
 
 
@@ -65,7 +65,7 @@ def serving(health: Health, host: str, port: int) -> Iterator[int]:
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
             if path == "/metrics":
-                BOARD.post(Health, health.readings())
+                READINGS.post(Health, health.readings())
                 self._answer(HTTPStatus.OK, generate_latest(REGISTRY), "; version=0.0.4")
             elif path in ("/healthz", "/readyz"):
                 reasons = health.faults() if path == "/healthz" else health.obstacles()

@@ -41,8 +41,8 @@ class _App(App):
 
 
 class IngestAgent(Agent):
-    def __init__(self, place: Shared) -> None:
-        super().__init__(place, "ingest", _App)
+    def __init__(self, shared: Shared) -> None:
+        super().__init__(shared, "ingest", _App)
         self._shards = range(self.settings.shards)
         self._directory = WatchedDirectory(self.settings)
         self._reader = LogReader(self.settings, [])
@@ -54,7 +54,7 @@ class IngestAgent(Agent):
         self._done: dict[Partition, int] = {}
         self._finishing = False
         self._drained = asyncio.Event()
-        self._intake = Intake(self.settings, place.admin)
+        self._intake = Intake(self.settings, shared.admin)
         self._fetcher = ThreadPoolExecutor(1, thread_name_prefix="intake")
         self._channel: Any = self.app.channel(maxsize=1)
         self.app.agent(self._channel, name="ingest")(self.guarded(self._consume))
@@ -73,8 +73,8 @@ class IngestAgent(Agent):
                 self._drained.set()
             else:
                 await self.run(self._handle, batches)
-                self.pulse.ready = self._intake.assignments > 0
-                self.pulse.beat()
+                self.health.ready = self._intake.assignments > 0
+                self.health.note_progress()
 
     def _handle(self, batches: list[Batch]) -> None:
         if snapshots := self._directory.news():
@@ -110,7 +110,7 @@ class IngestAgent(Agent):
             )
             events = parsed.events
             metrics.count_records(topic, parsed.tally)
-            send_rejects(self.writer, self.topics, parsed.rejects)
+            send_rejects(self.writer, parsed.rejects)
         shares = ingest(
             events,
             source=source,
@@ -132,13 +132,13 @@ class IngestAgent(Agent):
                 feedback = read_feedback(value)
             except OffhabitError as error:
                 reject = Reject.at("{}:{}".format(*batch.partition), record.offset(), "syntax", str(error), value)
-                send_rejects(self.writer, self.topics, [reject])
+                send_rejects(self.writer, [reject])
             else:
                 post(self.writer, self.topics.scores, [0], Verdict(feedback.alert_id, feedback.verdict))
 
     def _post_sources(self) -> None:
         """Asked after each read, so that no record can close a window before a partition older than it is known."""
-        partitions = persistently(partitions_of, self.place.admin, self.topics.logs)
+        partitions = persistently(partitions_of, self.shared.admin, self.topics.logs)
         grace = {name: topic.grace or self.settings.window.grace for name, topic in self.topics.logs.items()}
         sources = Sources({f"{topic}:{number}": microseconds(grace[topic]) for topic, number in partitions})
         if sources != self._sources or time.monotonic() - self._sources_at > _REPEAT_SOURCES_SECONDS:

@@ -13,9 +13,9 @@ from offhabit.stages import state
 from offhabit.stages.combiner import Receipt
 from offhabit_agents import metrics
 from offhabit_agents.broker.message_cache import MessageCache
+from offhabit_agents.broker.rejects import StageWriter
 from offhabit_agents.broker.topics import Topics
 from offhabit_agents.broker.transport import Assembler, ForeignRecord
-from offhabit_agents.broker.writer import Writer
 from offhabit_agents.checkpoints.checkpoint import Checkpoint, Checkpointer, latest_checkpoint
 from offhabit_agents.checkpoints.stores import TablePartition
 from offhabit_agents.workers.routes import build_stage, readings, route
@@ -32,7 +32,7 @@ _WORTH_KEEPING = (Closed, Alert, Provisional, Receipt)
 class PartitionTask:
     """Feeds a stage each record of its partition once, and stores its state. For one thread."""
 
-    def __init__(self, settings: Settings, name: str, shard: int, store: TablePartition, writer: Writer) -> None:
+    def __init__(self, settings: Settings, name: str, shard: int, store: TablePartition, writer: StageWriter) -> None:
         self._settings = settings
         self._topics = Topics(settings)
         self._name = name

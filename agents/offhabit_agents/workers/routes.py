@@ -14,9 +14,9 @@ from offhabit.stages.combiner import CombinerStage, Finished, Receipt, WindowSco
 from offhabit.stages.detector import DetectorStage
 from offhabit.stages.window import WindowStage
 from offhabit_agents import metrics
+from offhabit_agents.broker.rejects import StageWriter
 from offhabit_agents.broker.topics import Topics
 from offhabit_agents.broker.transport import post
-from offhabit_agents.broker.writer import Writer
 from offhabit_agents.metrics import Reading
 
 
@@ -26,20 +26,20 @@ def build_stage(settings: Settings, name: str, shard: int) -> Stage:
     return CombinerStage(settings) if name == "combiner" else DetectorStage(settings, name, shard)
 
 
-def send_rejects(writer: Writer, topics: Topics, rejects: Iterable[Reject]) -> None:
+def send_rejects(writer: StageWriter, rejects: Iterable[Reject]) -> None:
     for reject in rejects:
-        writer.write(topics.rejects, msgspec.json.encode(reject))
+        writer.reject(reject)
         metrics.count_reject(reject)
 
 
-def route(writer: Writer, topics: Topics, output: msgspec.Struct) -> None:
+def route(writer: StageWriter, topics: Topics, output: msgspec.Struct) -> None:
     match output:
         case Features() | Closed(detector=""):
             post(writer, topics.features, [output.shard], output)
         case Scores() | Closed():
             post(writer, topics.scores, [0], output)
         case Late():
-            send_rejects(writer, topics, output.rejects())
+            send_rejects(writer, output.rejects())
         case Alert():
             writer.write(topics.alerts, to_json(output), output.user.encode())
         case Provisional():
@@ -50,7 +50,7 @@ def route(writer: Writer, topics: Topics, output: msgspec.Struct) -> None:
             writer.write(topics.receipts, msgspec.json.encode(output))
             if isinstance(output, Receipt) and not output.known:
                 verdict = msgspec.json.encode({"alert_id": output.alert_id, "verdict": output.verdict})
-                send_rejects(writer, topics, [Reject("bad_value", "there is no such alert", verdict, topics.feedback)])
+                send_rejects(writer, [Reject("bad_value", "there is no such alert", verdict, topics.feedback)])
         case WindowScores():
             pass
         case _:

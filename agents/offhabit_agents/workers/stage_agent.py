@@ -34,12 +34,12 @@ class _App(App):
 
 
 class StageAgent(Agent):
-    def __init__(self, place: Shared, name: str) -> None:
-        super().__init__(place, name, _App)
+    def __init__(self, shared: Shared, name: str) -> None:
+        super().__init__(shared, name, _App)
         self._input = self.topics.input(name)
         self._changelog = self.topics.changelog(name)
         self._tasks: dict[int, PartitionTask] = {}
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._finished = False
         self._fed_at = self._rebalanced_at = time.monotonic()
         self._recovery: list[metrics.Reading] = []
@@ -58,7 +58,7 @@ class StageAgent(Agent):
             options=faust_internals.table_options(),
         )
         self._table.on_recover(self.guarded(self._take_over))
-        self.app.on_partitions_revoked.connect(self.guarded(self._let_go), weak=False)
+        self.app.on_partitions_revoked.connect(self.guarded(self._release_partitions), weak=False)
         self.app.agent(topic(self._input), name=name)(self.guarded(self._consume))
 
     async def start(self) -> None:
@@ -68,16 +68,18 @@ class StageAgent(Agent):
         await asyncio.gather(self.app.start(), self._tick())
 
     def _prepare_folder(self) -> None:
-        admin = self.place.admin
+        admin = self.shared.admin
         ends = persistently(
             offsets, admin, [(self._changelog, shard) for shard in range(self.topics.shards(self.name))]
         )
         input_id, changelog_id = (persistently(identity_of, admin, name) for name in (self._input, self._changelog))
-        prepare(self.place.tables / self.name, input_id, changelog_id, {shard: end for (_, shard), end in ends.items()})
+        prepare(
+            self.shared.tables / self.name, input_id, changelog_id, {shard: end for (_, shard), end in ends.items()}
+        )
 
     async def _consume(self, stream: Any) -> None:
         async for event in stream.events():
-            async with self._turn:
+            async with self._lock:
                 await self._take(event.message)
 
     async def _take(self, record: Message) -> None:
@@ -89,24 +91,24 @@ class StageAgent(Agent):
         if record.offset == task.position:
             await self.run(task.feed, record.value)
             self._fed_at = time.monotonic()
-            self.pulse.beat()
+            self.health.note_progress()
 
     async def _rewind(self, shard: int, task: PartitionTask) -> None:
         """Internal topics have no gaps: either retention took what is missing, or Faust passed over it."""
         try:
-            first = await self.run(partial(offsets, self.place.admin, [(self._input, shard)], first=True))
+            first = await self.run(partial(offsets, self.shared.admin, [(self._input, shard)], first=True))
         except KafkaException:
-            return  # `_tend` comes back to it
+            return  # `_maintain` comes back to it
         task.skip_to(first[self._input, shard])
         await faust_internals.seek(self.app, self._input, shard, task.position)
 
     async def _on_changelog(self, _: Any) -> None:
         self._recovered_at = time.monotonic()
-        self.pulse.beat()
+        self.health.note_progress()
 
     async def _take_over(self) -> None:
         """Faust has brought the table up to date. Memory is not trusted: another worker may have been here."""
-        async with self._turn:
+        async with self._lock:
             if self._finished:
                 return
             self._tasks = {}
@@ -116,28 +118,28 @@ class StageAgent(Agent):
                 store = TablePartition(database, Changelog(self.writer, self._changelog, shard))
                 committed = await faust_internals.committed(self.app, self._input, shard)
                 self._tasks[shard] = await self.run(self._recover, shard, store, committed)
-                self.pulse.beat()
+                self.health.note_progress()
             self._fed_at = time.monotonic()
             seconds = self._fed_at - self._rebalanced_at
             self._recovery = [metrics.RECOVERY_SECONDS(seconds, self.name)]
             await self._report()
-            self.pulse.ready = True
+            self.health.ready = True
             log.info("%s is ready after %.1f s, with shards %s", self.name, seconds, shards)
 
     def _recover(self, shard: int, store: TablePartition, committed: int | None) -> PartitionTask:
         task = PartitionTask(self.settings, self.name, shard, store, self.writer)
-        partition, admin = (self._input, shard), self.place.admin
+        partition, admin = (self._input, shard), self.shared.admin
         first, end = (persistently(offsets, admin, [partition], first=side)[partition] for side in (True, False))
         task.reconcile(committed, first, end)
         return task
 
-    async def _let_go(self, *_: Any, **__: Any) -> None:
-        if self.pulse.ready:
+    async def _release_partitions(self, *_: Any, **__: Any) -> None:
+        if self.health.ready:
             self._rebalanced_at = time.monotonic()
-        self.pulse.ready = False
-        async with self._turn:
+        self.health.ready = False
+        async with self._lock:
             tasks, self._tasks = self._tasks, {}
-            metrics.BOARD.post(self, [])
+            metrics.READINGS.post(self, [])
             for shard, task in tasks.items():
                 if task.unsaved:
                     await self._save(shard, task)
@@ -154,15 +156,15 @@ class StageAgent(Agent):
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(_TICK_SECONDS)
-            async with self._turn:
-                if self.pulse.ready:
-                    await self._tend()
-                elif not self.place.health.broker.ready:
+            async with self._lock:
+                if self.health.ready:
+                    await self._maintain()
+                elif not self.shared.health.broker.ready:
                     self._recovered_at = time.monotonic()
                 elif time.monotonic() - max(self._rebalanced_at, self._recovered_at) > _REJOIN_SECONDS:
                     raise OffhabitError(f"{self.name} could not rejoin its consumer group; restart the worker")
 
-    async def _tend(self) -> None:
+    async def _maintain(self) -> None:
         quiet = time.monotonic() - self._fed_at
         await self.run(self.writer.check)
         behind = False
@@ -175,12 +177,12 @@ class StageAgent(Agent):
             behind |= waiting
         # An idle agent is alive only if nothing waits for it.
         if not behind:
-            self.pulse.beat()
+            self.health.note_progress()
         await self._report()
 
     async def _report(self) -> None:
         found = await self.run(lambda: [each for task in self._tasks.values() for each in task.readings()])
-        metrics.BOARD.post(self, found + self._recovery)
+        metrics.READINGS.post(self, found + self._recovery)
 
     def positions(self) -> dict[Partition, int]:
         return {(self._input, shard): task.position for shard, task in self._tasks.items()}
@@ -190,7 +192,7 @@ class StageAgent(Agent):
 
     async def finish(self) -> None:
         self._finished = True
-        await self._let_go()
+        await self._release_partitions()
 
     async def leave(self) -> None:
         self._finished = True

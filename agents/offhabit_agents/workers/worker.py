@@ -22,9 +22,10 @@ from offhabit.settings import Settings
 from offhabit_agents import metrics
 from offhabit_agents.broker.connection import connect, offsets, reason_of
 from offhabit_agents.broker.contact import Contact, LostCluster
-from offhabit_agents.broker.topics import Topics, ensure_topics, require_groups
+from offhabit_agents.broker.groups import require_groups
+from offhabit_agents.broker.topics import Topics, ensure_topics
 from offhabit_agents.checkpoints.seeding import seed
-from offhabit_agents.checkpoints.state_folder import claimed
+from offhabit_agents.checkpoints.state_folder import claimed, lack_of_room, no_room
 from offhabit_agents.workers.agent import Agent, Shared
 from offhabit_agents.workers.health import Health, serving
 from offhabit_agents.workers.ingest_agent import IngestAgent
@@ -64,7 +65,7 @@ def run_worker(settings: Settings, stages: list[str], state: Path, http: tuple[s
         tables = stack.enter_context(claimed(state))
         _serve(stack, health, http)
         ensure_topics(admin, settings)
-        require_groups(admin, [Topics(settings).group(name) for name in stages])
+        require_groups(admin, settings, [Topics(settings).group(name) for name in stages])
         seed(admin, settings, state)
         uvloop.run(_Worker(settings, admin, tables, health).run(stages))
 
@@ -82,20 +83,20 @@ def _serve(stack: ExitStack, health: Health, http: tuple[str, int] | None) -> No
 
 class _Worker:
     def __init__(self, settings: Settings, admin: AdminClient, tables: Path, health: Health) -> None:
-        self._place = Shared(settings, admin, tables, health, self._fail)
+        self._shared = Shared(settings, admin, tables, health, self._fail)
         self._ending = asyncio.Event()
         self._failure: BaseException | None = None
         self._asked_to_stop = False
 
     async def run(self, stages: list[str]) -> NoReturn:
-        place = self._place
+        shared = self._shared
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stop)
-        agents: list[Agent] = [IngestAgent(place) if name == "ingest" else StageAgent(place, name) for name in stages]
+        agents: list[Agent] = [IngestAgent(shared) if name == "ingest" else StageAgent(shared, name) for name in stages]
         # A batch is tens of thousands of objects that all die together; collecting among them only costs time.
         gc.freeze()
         gc.set_threshold(200_000)
-        jobs = [agent.guarded(job)(agent) for agent in agents for job in (_start, _outlive)]
+        jobs = [agent.guarded(job)(agent) for agent in agents for job in (_start, _raise_crash)]
         tasks = [asyncio.create_task(job) for job in [*jobs, agents[0].guarded(self._watch)(agents)]]
         await self._ending.wait()
         if self._failure is None:
@@ -136,6 +137,8 @@ class _Worker:
                 return error.exit_code
             case KafkaException() as error:
                 log.critical("Kafka: %s", reason_of(error))
+            case error if reason := lack_of_room(error):
+                log.critical("%s", no_room(self._shared.tables.parent, reason))
             case KafkaError() | OSError() as error:
                 log.critical("%s", error)
             case error:
@@ -144,31 +147,31 @@ class _Worker:
 
     async def _watch(self, agents: list[Agent]) -> None:
         """Measure the lag, which also shows whether the broker is there."""
-        settings, broker = self._place.settings, self._place.health.broker
-        away, contact = False, Contact(settings, self._place.admin)
+        settings, broker = self._shared.settings, self._shared.health.broker
+        away, contact = False, Contact(settings, self._shared.admin)
         while True:
             positions = {agent: agent.positions() for agent in agents}
             wanted = {(Topics(settings).scores, 0), *(partition for held in positions.values() for partition in held)}
             try:
-                ends = await asyncio.to_thread(offsets, self._place.admin, wanted, timeout=5)
+                ends = await asyncio.to_thread(offsets, self._shared.admin, wanted, timeout=5)
             except KafkaException as error:
                 if not away:
                     log.error("Kafka at %s does not answer (%s); waiting for it", settings.broker, reason_of(error))
                 away, broker.ready = True, False
-                metrics.BOARD.post(self, [metrics.BROKER_UP(0)])
+                metrics.READINGS.post(self, [metrics.BROKER_UP(0)])
                 await asyncio.to_thread(contact.check)
             else:
                 if away:
                     log.info("Kafka answers again")
                 away, broker.ready = False, True
-                broker.beat()
+                broker.note_progress()
                 contact.heard()
                 lags = [
                     metrics.LAG(max(0, ends[partition] - position), agent.name, *partition)
                     for agent, held in positions.items()
                     for partition, position in held.items()
                 ]
-                metrics.BOARD.post(self, [metrics.BROKER_UP(1), *lags])
+                metrics.READINGS.post(self, [metrics.BROKER_UP(1), *lags])
                 for agent in agents:
                     agent.watch(ends)
             await asyncio.sleep(_WATCH_SECONDS)
@@ -178,7 +181,7 @@ async def _start(agent: Agent) -> None:
     await agent.start()
 
 
-async def _outlive(agent: Agent) -> None:
+async def _raise_crash(agent: Agent) -> None:
     """Faust marks an app as crashed, and leaves it at that."""
     while (reason := agent.app.crash_reason) is None:
         await asyncio.sleep(_WATCH_SECONDS)

@@ -4,15 +4,17 @@ import errno
 import importlib
 import os
 import pkgutil
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
 
 import typer
 
+from offhabit.atomic_file import STANDARD_OUTPUT, naming
 from offhabit.cli import commands
 from offhabit.cli.options import with_settings
-from offhabit.cli.terminal import note
+from offhabit.cli.terminal import STOP_SIGNALS, note
 from offhabit.errors import OffhabitError
 
 INTERRUPTED = 130
@@ -63,10 +65,12 @@ def _silence_output() -> None:
 
 def _flush_output() -> None:
     try:
-        sys.stdout.flush()
-    except OSError:
+        with naming(STANDARD_OUTPUT):
+            sys.stdout.flush()
+    except OSError as error:
         _silence_output()
-        raise
+        if error.errno != errno.EPIPE:  # which is no failure, and must not hide one
+            raise
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -86,6 +90,16 @@ def _dispatch(arguments: list[str]) -> int:
 
 def run(arguments: Sequence[str]) -> int:
     """Carry out one command line, and give its exit code."""
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    try:
+        return _exit_code(arguments)
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) != handler:
+                signal.signal(number, handler)
+
+
+def _exit_code(arguments: Sequence[str]) -> int:
     try:
         return _dispatch(list(arguments))
     except OffhabitError as error:
@@ -103,6 +117,11 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     # Sums split over threads differ in their last bits, and a replay must give the same bytes.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    if sys.stdout is None:
+        # It was closed before we started. A pipe with no reader fails in the same way as one closed later.
+        reader, writer = os.pipe()
+        os.close(reader)
+        sys.stdout = os.fdopen(writer, "w")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    sys.exit(_exit_code(sys.argv[1:]))

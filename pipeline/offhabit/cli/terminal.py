@@ -1,10 +1,16 @@
 """What commands say beside their results: notes and progress, on standard error."""
 
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from offhabit.atomic_file import STANDARD_OUTPUT, naming
+from offhabit.errors import OffhabitError
 from offhabit.text import printable
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 def note(text: str) -> None:
@@ -33,3 +39,23 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[[float
     with bar:
         task = bar.add_task(printable(label), total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+@contextmanager
+def delivered_before_storing() -> Iterator[None]:
+    """Around the outputs of a command that then stores its state, so that exit code 0 means both, or else neither.
+
+    Afterwards the process no longer stops on a signal: a second run would find the work done, and report nothing.
+    """
+    try:
+        yield
+        with naming(STANDARD_OUTPUT):
+            sys.stdout.flush()
+    except (BrokenPipeError, SystemExit) as error:
+        # rich answers a broken pipe by exiting.
+        if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
+            raise
+        raise OffhabitError("an output was closed before its end, so the state was left as it was") from None
+    if threading.current_thread() is threading.main_thread():
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)

@@ -1,12 +1,14 @@
 """`offhabit scan`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from offhabit.atomic_file import STANDARD_OUTPUT, is_standard_output, naming
 from offhabit.cli.options import FileSettings
-from offhabit.cli.terminal import note, progress
+from offhabit.cli.terminal import delivered_before_storing, note, progress
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.schema.alerts import Schema
 
@@ -50,8 +52,9 @@ def _print(alerts: "list[Alert]", saved: bool) -> None:
     if len(shown) < len(alerts):
         note(f"The last {len(shown)} of {len(alerts):,} alerts:")
     console = Console()
-    for alert in shown:
-        print_alert(console, alert)
+    with naming(STANDARD_OUTPUT):
+        for alert in shown:
+            print_alert(console, alert)
 
 
 def scan(
@@ -71,7 +74,6 @@ def scan(
     if not paths and not (state and close):
         raise UsageError("name the files or folders to scan")
 
-    from offhabit.atomic_file import is_standard_output
     from offhabit.runner.results import Results
     from offhabit.runner.scan import scanning
     from offhabit.runner.store import STATE_FILE
@@ -82,15 +84,16 @@ def scan(
     outputs = [path for path in (alerts, scores, report) if path]
     sources = _sources(paths or [], outputs, state, settings.directory)
     # The outputs are finished before the state, so that a failure between the two repeats alerts and loses none.
-    with scanning(settings, state) as run, Results(run, settings, alerts, scores, report, schema) as results:
-        try:
-            results.collect(run.run(sources, close or state is None, progress))
-        except OffhabitError:
-            # The totals show why nothing could be read.
-            for line in run.totals.lines():
-                note(line)
-            raise
-    if not any(map(is_standard_output, outputs)):
-        _print(results.alerts, saved=bool(alerts or report))
-    for line in results.lines():
-        note(line)
+    with scanning(settings, state) as run, delivered_before_storing() if state else nullcontext():
+        with Results(run, settings, alerts, scores, report, schema) as results:
+            try:
+                results.collect(run.run(sources, close or state is None, progress))
+            except OffhabitError:
+                # The totals show why nothing could be read.
+                for line in run.totals.lines():
+                    note(line)
+                raise
+        if not any(map(is_standard_output, outputs)):
+            _print(results.alerts, saved=bool(alerts or report))
+        for line in results.lines():
+            note(line)
