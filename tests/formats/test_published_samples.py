@@ -22,7 +22,7 @@ AGREED = {
     "cloudtrail": {"events": 31, "user": 1},
     "entra-signin": {"events": 9, "outcome": 4},
     "google-workspace": {"events": 166, "outcome": 1},
-    "m365": {"events": 113, "outcome": 3, "user": 2},
+    "m365": {"events": 113, "outcome": 4, "user": 2},
     "ocsf": {"events": 2},
     "okta": {"events": 9},
     "syslog-auth": {"events": 677},

@@ -28,18 +28,22 @@ from offhabit.reading.text import excerpt
 from offhabit.settings.input import InputSettings
 
 
-def built_in(*, home_known: bool) -> list[Format]:
+def built_in(*, home_known: bool, services: bool = False) -> list[Format]:
     """The more particular come first: a Windows event is also ECS, and CERT's columns have usual names."""
-    vendors = (okta, cloudtrail, m365, google, entra, ocsf, ecs, syslog, cef, access, cert, own)
-    return [windows.windows_format(home_known=home_known), *(vendor.FORMAT for vendor in vendors)]
+    return [
+        windows.windows_format(home_known=home_known),
+        *(vendor.build(services) for vendor in (okta, cloudtrail, m365, google, entra)),
+        *(vendor.FORMAT for vendor in (ocsf, ecs, syslog, cef, access, cert, own)),
+    ]
 
 
 class Catalogue:
     def __init__(self, settings: InputSettings, only: str | None, *, home_known: bool) -> None:
         configured = [configured_format(name, mapping) for name, mapping in settings.mappings.items()]
+        others = built_in(home_known=home_known, services=settings.watch_services)
         formats: Sequence[Format] = [
             *configured,
-            *(known for known in built_in(home_known=home_known) if known.name not in settings.mappings),
+            *(known for known in others if known.name not in settings.mappings),
         ]
         if only is not None:
             names = ", ".join(sorted(known.name for known in formats))

@@ -1,13 +1,17 @@
 """From drafts to events: the checks and the normal forms that all formats share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from offhabit.formats import values
+from offhabit.formats.agents import browser_of, system_of
+from offhabit.formats.builtin.failures import IF_NOT_UNDERSTOOD
 from offhabit.formats.draft import Drafts
+from offhabit.formats.meanings import Meanings
+from offhabit.formats.places import Places
 from offhabit.people.names import Names
 from offhabit.reading import limits
 from offhabit.reading.columns import map_distinct, trim_column
@@ -15,13 +19,16 @@ from offhabit.reading.results import Kind, Problem
 from offhabit.reading.text import excerpt
 from offhabit.reading.times import EARLIEST, ambiguity, parse_times
 from offhabit.schema.events import DAY, EVENT_SCHEMA
-from offhabit.schema.fields import BY_NAME, CONTEXT, FIELDS
+from offhabit.schema.fields import BY_NAME, CONTEXT, FAILURE_REASONS, FIELDS
+from offhabit.schema.meanings import MEANINGS
 from offhabit.settings.input import DateOrder
 
 _OCTET = "(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
 _PLAIN_IPV4 = rf"^({_OCTET}\.){{3}}{_OCTET}$"
 _CONTEXT = frozenset(field.name for field in CONTEXT)
 _NO_DRAFTS = pl.DataFrame(schema={"record": pl.Int64, "time": pl.String, "user": pl.String, "action": pl.String})
+_PLACEHOLDERS = ("-", "N/A", "n/a", "null", "unknown", "Unknown", "UNKNOWN", "00000000-0000-0000-0000-000000000000")
+_CHOICES = {"failure_reason": FAILURE_REASONS, "meaning": MEANINGS}
 _ABSENT = {"category": values.OTHER, "failed": False, "count": 1, "claimed": False}
 
 
@@ -31,12 +38,15 @@ class Rules:
     zone: ZoneInfo
     date_order: DateOrder | None
     now: int
+    meanings: Meanings
+    places: Places
 
 
 @dataclass
 class Finished:
     events: pl.DataFrame  # with "record" in place of "source" and "position"
     problems: dict[int, Problem]
+    unknown_outcomes: dict[str, int] = field(default_factory=dict)  # events, by the word that was not understood
 
 
 def finish(drafts: Drafts, rules: Rules) -> Finished:
@@ -50,12 +60,18 @@ def finish(drafts: Drafts, rules: Rules) -> Finished:
     return _Checker(frame, dict(drafts.problems), rules).finish()
 
 
+def _system_number(text: str) -> str | None:
+    number = text.upper().removeprefix("AS").removesuffix(".0").lstrip("0")
+    return number if number.isdecimal() else None
+
+
 class _Checker:
     def __init__(self, frame: pl.DataFrame, problems: dict[int, Problem], rules: Rules) -> None:
         self.texts = {column.name: column for column in frame}
         self.records = self.texts.pop("record")
         self.problems = problems
         self.rules = rules
+        self.unknown_outcomes: dict[str, int] = {}
 
     def finish(self) -> Finished:
         texts = self.texts
@@ -77,13 +93,12 @@ class _Checker:
             "total": self.whole_numbers,
             "degrees": self.degrees,
         }
-        for field in FIELDS:
-            if field.name in texts and field.kind in readers:
-                columns[field.column] = readers[field.kind](field.name)
+        for each in FIELDS:
+            if each.name in texts and each.kind in readers:
+                columns[each.column] = readers[each.kind](each.name)
         if "claimed" in texts:
             columns["claimed"] = texts["claimed"] == "true"
-        if "target_user" in texts:
-            columns["target_user"] = map_distinct(texts["target_user"], self.rules.names.canonical, pl.String)
+        columns |= self.context(columns.get("failed"))
 
         def complete(name: str) -> pl.Expr:
             absent = pl.lit(_ABSENT.get(name), EVENT_SCHEMA[name])
@@ -95,7 +110,27 @@ class _Checker:
         events = events.select(*map(complete, EVENT_SCHEMA.names()[:-2]), "record")
         if self.problems or columns["user"].has_nulls():
             events = events.filter(pl.col("user").is_not_null(), ~pl.col("record").is_in(list(self.problems)))
-        return Finished(events, self.problems)
+        events = self.rules.meanings.filled(self.rules.places.filled(events))
+        return Finished(events, self.problems, self.unknown_outcomes)
+
+    def context(self, failed: pl.Series | None) -> dict[str, pl.Series]:
+        """The context's text in its normal form, without placeholders and other values that are not understood."""
+        found = {}
+        for each in CONTEXT:
+            if each.kind == "text" and (texts := self.texts.get(each.name)) is not None:
+                allowed = _CHOICES.get(each.name)
+                wrong = ~texts.is_in(allowed) if allowed else texts.is_in(_PLACEHOLDERS)
+                if each.name == "failure_reason":
+                    wrong |= True if failed is None else ~failed.fill_null(False)
+                found[each.name] = texts.set(wrong.fill_null(False), None) if wrong.any() else texts
+        if "target_user" in found:
+            found["target_user"] = map_distinct(found["target_user"], self.rules.names.canonical, pl.String)
+        if "asn" in found:
+            found["asn"] = map_distinct(found["asn"], _system_number, pl.String)
+        for name, family in (("browser", browser_of), ("os", system_of)) if "user_agent" in found else ():
+            families = map_distinct(found["user_agent"], family, pl.String)
+            found[name] = found[name].fill_null(families) if name in found else families
+        return found
 
     def reject(self, wrong: pl.Series, name: str, kind: Kind, reason: str) -> None:
         """A record keeps its first problem. `{}` in the reason stands for the field's text."""
@@ -127,6 +162,14 @@ class _Checker:
     def failures(self, name: str) -> pl.Series:
         texts = self.texts[name]
         failed = map_distinct(texts, values.is_failure, pl.Boolean)
+        reasons = self.texts.get("failure_reason")
+        if reasons is not None:
+            unread = failed.is_null() & (reasons == IF_NOT_UNDERSTOOD)
+            unknown = ((unread | (reasons == "unknown")) & texts.is_not_null()).fill_null(False)
+            if unknown.any():
+                self.unknown_outcomes = dict(texts.filter(unknown & (texts != "failure")).value_counts().iter_rows())
+                self.texts["failure_reason"] = reasons.set(unknown, "unknown")
+                failed = failed.set(unknown, True)
         if failed.null_count() > texts.null_count():
             unknown = failed.is_null() & texts.is_not_null()
             self.reject(unknown, name, "bad_value", "the outcome '{}' is neither success nor failure")

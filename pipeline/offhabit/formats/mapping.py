@@ -25,7 +25,7 @@ def several(paths: str | tuple[str, ...]) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=256)
-def _matcher(patterns: tuple[str, ...]) -> Callable[[str], re.Match[str] | None]:
+def matcher(patterns: tuple[str, ...]) -> Callable[[str], re.Match[str] | None]:
     """Whatever the letter case, with `*` for any text. The match's `lastindex` counts the first pattern that fits."""
 
     def expression(pattern: str) -> str:
@@ -39,7 +39,7 @@ def _matcher(patterns: tuple[str, ...]) -> Callable[[str], re.Match[str] | None]
 
 def translator(table: dict[str, str]) -> Callable[[str], str]:
     """The first pattern that matches decides. Other text is kept."""
-    match, meanings = _matcher(tuple(table)), list(table.values())
+    match, meanings = matcher(tuple(table)), list(table.values())
     return lambda text: meanings[(found.lastindex or 0) - 1] if (found := match(text)) else text
 
 
@@ -75,7 +75,7 @@ def _apply(mapping: Mapping, records: pl.Series, cells: Callable[[str], pl.Serie
     for path, patterns in mapping.skip.items():
         texts = first_value([path])
         texts = empty if texts is None else texts.fill_null("")
-        if unwanted := list(filter(_matcher(several(patterns)), texts.unique().to_list())):
+        if unwanted := list(filter(matcher(several(patterns)), texts.unique().to_list())):
             skipped |= texts.is_in(unwanted)
     return frame.filter(~skipped)
 
@@ -168,7 +168,7 @@ def configured_format(name: str, mapping: Mapping) -> Format:
     def fits(record: Record) -> bool:
         if mapping.match:
             texts = ((as_text(dig(record, path)), pattern) for path, pattern in mapping.match.items())
-            return all(text is not None and _matcher((pattern,))(text) for text, pattern in texts)
+            return all(text is not None and matcher((pattern,))(text) for text, pattern in texts)
         return all(any(dig(record, path) is not None for path in paths) for paths in needed)
 
     marks = tuple(key for paths in needed[:1] for path in paths for key, _ in splits(path))

@@ -11,6 +11,8 @@ from offhabit.formats.batch import Batch
 from offhabit.formats.catalogue import Catalogue
 from offhabit.formats.files import Chunk, FileChunks, batch_chunk
 from offhabit.formats.finish import Finished, Rules, finish
+from offhabit.formats.meanings import Meanings
+from offhabit.formats.places import Places
 from offhabit.people.names import Names
 from offhabit.people.snapshot import Snapshot
 from offhabit.reading.results import Parsed, Reject, Tally
@@ -26,7 +28,8 @@ class LogReader:
     def __init__(self, settings: Settings, snapshots: Sequence[Snapshot] = ()) -> None:
         self._input = settings.input
         names = Names(settings.input, snapshots)
-        self._rules = Rules(names, find_zone(settings.timezone), settings.input.date_order, now=0)
+        look_ups = Meanings(settings.input.meanings), Places(settings.input.address_files)
+        self._rules = Rules(names, find_zone(settings.timezone), settings.input.date_order, 0, *look_ups)
         self._catalogues: dict[str | None, Catalogue] = {None: self._catalogue(settings.format)}
 
     def check_format(self, name: str | None) -> None:

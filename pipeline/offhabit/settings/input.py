@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from offhabit.schema.fields import REQUIRED, EventField
+from offhabit.schema.meanings import Meaning
 from offhabit.settings.section import Section
 
 DateOrder = Literal["dmy", "mdy"]
@@ -42,6 +43,19 @@ class Mapping(Section, frozen=True):
                 raise ValueError(f"a mapping must say where `{field}` is")
 
 
+class MeaningRule(Section, frozen=True):
+    """What some actions amount to. Patterns ignore letter case, and `*` matches any text."""
+
+    meaning: Annotated[Meaning, Meta(description="What they amount to; `routine` for nothing.")]
+    actions: Annotated[str | tuple[str, ...], Meta(description="Patterns, of which the action must fit one.")]
+    when: Annotated[
+        dict[EventField, str | tuple[str, ...]], Meta(description="Fields that must each fit one of their patterns.")
+    ] = msgspec.field(default_factory=dict)
+    unless: Annotated[
+        dict[EventField, str | tuple[str, ...]], Meta(description="Fields that must fit none of their patterns.")
+    ] = msgspec.field(default_factory=dict)
+
+
 class InputSettings(Section, frozen=True):
     """How logs are read."""
 
@@ -51,6 +65,16 @@ class InputSettings(Section, frozen=True):
     ] = ()
     ignore_users: Annotated[
         tuple[str, ...], Meta(description="Accounts that are not people, such as `svc-*`. They are counted only.")
+    ] = ()
+    watch_services: Annotated[
+        bool,
+        Meta(description="Watch service principals and roles, as `app:NAME` and `role:NAME`, and not only count them."),
+    ] = False
+    address_files: Annotated[
+        tuple[str, ...], Meta(description="MMDB files that give an address's network, place or proxy flag.")
+    ] = ()
+    meanings: Annotated[
+        tuple[MeaningRule, ...], Meta(description="Rules for what actions amount to, tried before the built-in ones.")
     ] = ()
     date_order: Annotated[
         DateOrder | None, Meta(description="Whether 03/04/2026 has the day or the month first. Detected if not given.")

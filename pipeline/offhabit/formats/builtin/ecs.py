@@ -3,7 +3,7 @@
 from functools import partial, reduce
 from typing import Any
 
-from offhabit.formats.builtin.cloudtrail import root_of, session_person
+from offhabit.formats.builtin.aws_names import root_of, session_person
 from offhabit.formats.format import Format, ObjectReader
 from offhabit.formats.mapping import MappedObjects, paths_of
 from offhabit.formats.shapes import shape_of

@@ -1,121 +1,325 @@
 """Microsoft Entra ID sign-ins (from Graph, diagnostic settings, Log Analytics or the portal), and its audit log."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import msgspec
 import polars as pl
 
-from offhabit.formats.format import Format, TableReader
-from offhabit.formats.mapping import mapped, table_reader
+from offhabit.formats.agents import named_browser, named_system
+from offhabit.formats.builtin.context import GUID, app_account, by_name, decoded, objects, text
+from offhabit.formats.builtin.entra_changes import add_changes
+from offhabit.formats.builtin.failures import ENTRA, KEEP_ME_SIGNED_IN
+from offhabit.formats.draft import Draft
+from offhabit.formats.format import Format, TableReader, shaped
+from offhabit.formats.mapping import table_reader
+from offhabit.formats.shapes import Shape
 from offhabit.reading.paths import Record
 from offhabit.reading.tables import Header
-from offhabit.schema.fields import EventField
+from offhabit.reading.times import in_utc
 from offhabit.settings.input import Mapping
 
-_Fields = dict[EventField, tuple[str, ...]]
-_KEEP_ME_SIGNED_IN = "50140"  # a question asked after the password was accepted
-_SIGN_IN: _Fields = {
-    "time": ("createdDateTime",),
-    "user": ("userPrincipalName",),
-    "action": ("isInteractive",),
-    "outcome": ("status.errorCode",),
-    "host": ("deviceDetail.displayName",),
-    "resource": ("appDisplayName",),
-    "src_ip": ("ipAddress",),
-    "country": ("location.countryOrRegion",),
-    "latitude": ("location.geoCoordinates.latitude",),
-    "longitude": ("location.geoCoordinates.longitude",),
-    "id": ("id",),
-}
+Part = TypeVar("Part")
+_SUCCESSES = ("0", KEEP_ME_SIGNED_IN, "success")
+_MODERN_CLIENTS = (None, "", "Browser", "Mobile Apps and Desktop clients")
+_AUDIT_RESULTS = dict.fromkeys(("success", "0", ""), "success")
+_AUDIT_RESULTS |= dict.fromkeys(("failure", "timeout", "clienterror", "1", "2"), "failure")
 
 
-def _mapping(fields: _Fields) -> Mapping:
-    return Mapping(
-        fields={**fields},
-        values={
-            "action": {"false": "background sign-in", "*": "sign-in"},
-            "outcome": dict.fromkeys(("0", _KEEP_ME_SIGNED_IN, "success"), "success") | {"*": "failure"},
-        },
-        defaults={"action": "sign-in", "category": "auth"},
-        skip={fields["user"][0]: ""},  # service principals and managed identities
-        utc=True,
+class _Status(Shape, rename="camel"):
+    error_code: Any = None
+
+
+class _Device(Shape, rename="camel"):
+    device_id: Any = None
+    display_name: Any = None
+    operating_system: Any = None
+    browser: Any = None
+    is_managed: Any = None
+
+
+class _Point(Shape):
+    latitude: Any = None
+    longitude: Any = None
+
+
+class _Place(Shape, rename="camel"):
+    country_or_region: Any = None
+    geo_coordinates: _Point | None = None
+
+
+class _Fields(Shape, rename="camel", kw_only=True):
+    """Of a sign-in or of an audit record: diagnostic settings put either into `properties`."""
+
+    id: Any = None
+    created_date_time: Any = None
+    user_principal_name: Any = None
+    sign_in_identifier: Any = None
+    alternate_sign_in_name: Any = None
+    service_principal_name: Any = None
+    is_interactive: Any = None
+    status: _Status | None = None
+    app_display_name: Any = None
+    client_app_used: Any = None
+    authentication_protocol: Any = None
+    ip_address: Any = None
+    autonomous_system_number: Any = None
+    user_agent: Any = None
+    session_id: Any = None
+    device_detail: _Device | None = None
+    location: _Place | str | None = None
+    activity_date_time: Any = None
+    activity_display_name: Any = None
+    initiated_by: Any = None
+    result: Any = None
+    target_resources: Any = None
+    additional_details: Any = None
+
+
+class _SignIn(_Fields, kw_only=True):
+    created_date_time: Any
+    user_principal_name: Any
+
+
+class _AppSignIn(_Fields, kw_only=True):
+    created_date_time: Any
+    app_id: Any
+
+
+class _Audit(_Fields, kw_only=True):
+    activity_date_time: Any
+    initiated_by: Any
+
+
+class _Diagnostic(Shape, rename="camel"):
+    operation_name: Any
+    properties: _Fields
+    category: Any = None
+    time: Any = None
+    result_type: Any = None
+    caller_ip_address: Any = None
+
+
+class _Analytics(Shape, rename="pascal", kw_only=True):
+    """A row of Log Analytics, or an object that PowerShell saved."""
+
+    user_principal_name: Any
+    id: Any = None
+    time_generated: Any = None
+    time_in_utc: Any = msgspec.field(default=None, name="TimeGenerated [UTC]")
+    created_date_time: Any = None
+    sign_in_identifier: Any = None
+    alternate_sign_in_name: Any = None
+    is_interactive: Any = None
+    result_type: Any = None
+    status: Any = None
+    app_display_name: Any = None
+    client_app_used: Any = None
+    authentication_protocol: Any = None
+    address: Any = msgspec.field(default=None, name="IPAddress")
+    ip_address: Any = None
+    autonomous_system_number: Any = None
+    user_agent: Any = None
+    session_id: Any = None
+    device_detail: Any = None
+    location: Any = None
+    location_details: Any = None
+
+
+def _person(fields: _Fields) -> Any:
+    name = fields.user_principal_name
+    if type(name) is str and "@" not in name and GUID.fullmatch(name):  # Entra had not yet resolved the name
+        return fields.sign_in_identifier or fields.alternate_sign_in_name or name
+    return name
+
+
+def _read_sign_in(services: bool, fields: _Fields, time: Any = None, code: Any = None) -> Draft | None:
+    person = _person(fields)
+    user = person or (services and app_account(fields.service_principal_name))
+    if not user:
+        return None
+    background = str(fields.is_interactive).lower() == "false"
+    draft = Draft(
+        in_utc(time or fields.created_date_time),
+        user,
+        "background sign-in" if background else "sign-in",
+        "auth",
+        resource=fields.app_display_name,
+        src_ip=fields.ip_address,
+        id=fields.id,
+        user_agent=fields.user_agent,
+        asn=fields.autonomous_system_number,
+        app=fields.app_display_name,
+        session=fields.session_id,
+        interactive=fields.is_interactive if person else False,
+        service=None if person else True,
+    )
+    if fields.status and fields.status.error_code is not None:
+        code = fields.status.error_code
+    if code is not None and (code := str(code).strip().lower()) and code not in _SUCCESSES:
+        draft.outcome, draft.failure_reason = "failure", ENTRA.get(code, "other")
+        draft.claimed = draft.failure_reason == "no_account" or None
+    if fields.authentication_protocol in ("deviceCode", "ropc"):
+        draft.details = f"protocol={fields.authentication_protocol}"
+    elif fields.client_app_used not in _MODERN_CLIENTS:
+        draft.details, draft.interactive = f"protocol={fields.client_app_used}", False  # IMAP or SMTP has no prompt
+    if device := fields.device_detail:
+        draft.host, draft.device_id, draft.managed = device.display_name, device.device_id, device.is_managed
+        if not fields.user_agent:
+            draft.browser, draft.os = named_browser(text(device.browser)), named_system(text(device.operating_system))
+    if type(place := fields.location) is _Place:
+        draft.country = place.country_or_region
+        if point := place.geo_coordinates:
+            draft.latitude, draft.longitude = point.latitude, point.longitude
+    return draft
+
+
+def _camel(value: Any, depth: int = 4) -> Any:
+    """With keys as Graph spells them: PowerShell begins each with a capital."""
+    if depth and type(value) is list:
+        return [_camel(item, depth - 1) for item in value]
+    if depth and type(value) is dict:
+        return {key[:1].lower() + key[1:]: _camel(inner, depth - 1) for key, inner in value.items()}
+    return value
+
+
+def _part(value: Any, shape: type[Part]) -> Part | None:
+    try:
+        return msgspec.convert(_camel(decoded(value)), shape) if value else None
+    except msgspec.ValidationError:
+        return None
+
+
+def _read_analytics(row: _Analytics) -> Draft | None:
+    place = _part(row.location_details, _Place) or _part(row.location, _Place) or _Place()
+    place.country_or_region = place.country_or_region or row.location
+    fields = _Fields(
+        id=row.id,
+        user_principal_name=row.user_principal_name,
+        sign_in_identifier=row.sign_in_identifier,
+        alternate_sign_in_name=row.alternate_sign_in_name,
+        is_interactive=row.is_interactive,
+        status=_part(row.status, _Status) if row.result_type in (None, "") else None,
+        app_display_name=row.app_display_name,
+        client_app_used=row.client_app_used,
+        authentication_protocol=row.authentication_protocol,
+        ip_address=row.address or row.ip_address,
+        autonomous_system_number=row.autonomous_system_number,
+        user_agent=row.user_agent,
+        session_id=row.session_id,
+        device_detail=_part(row.device_detail, _Device),
+        location=place,
+    )
+    return _read_sign_in(False, fields, row.time_generated or row.time_in_utc or row.created_date_time, row.result_type)
+
+
+def read_audit(services: bool, fields: _Fields) -> Draft | None:
+    initiator = next(iter(objects(_camel(decoded(fields.initiated_by)))), {})
+    person, app = (next(iter(objects(initiator.get(key))), {}) for key in ("user", "app"))
+    name = person.get("userPrincipalName")
+    user = name or (services and app_account(app.get("displayName")))
+    if not user:
+        return None
+    result = "" if fields.result is None else str(fields.result).lower()
+    draft = Draft(
+        in_utc(fields.activity_date_time),
+        user,
+        fields.activity_display_name,
+        "admin",
+        _AUDIT_RESULTS.get(result, result),
+        src_ip=person.get("ipAddress"),
+        id=fields.id,
+        user_agent=by_name(fields.additional_details, "key", "value").get("User-Agent"),
+        service=None if name else True,
+    )
+    draft.failure_reason = "other" if result in _AUDIT_RESULTS else "unknown"
+    targets = objects(_camel(decoded(fields.target_resources)))
+    if targets:
+        draft.resource = targets[0].get("userPrincipalName") or targets[0].get("displayName")
+    changes = {
+        text(change.get("displayName")): (change.get("oldValue"), change.get("newValue"))
+        for target in targets
+        for change in objects(target.get("modifiedProperties"))
+    }
+    account = next(filter(None, (text(target.get("userPrincipalName")) for target in targets)), None)
+    others = (text(target.get("displayName")) for target in targets if not target.get("userPrincipalName"))
+    add_changes(draft, changes, account, next(filter(None, others), None))
+    return draft
+
+
+def _read_diagnostic(services: bool, record: _Diagnostic) -> Draft | None:
+    if record.category in ("AuditLogs", "Audit"):
+        return read_audit(services, record.properties)
+    if record.operation_name != "Sign-in activity" and not text(record.category).endswith("SignInLogs"):
+        return None
+    time = None if "/" in text(record.time) else record.time  # Azure sometimes writes the outer time as 3/4/2026
+    draft = _read_sign_in(services, record.properties, time, record.result_type)
+    if draft:
+        draft.src_ip = draft.src_ip or record.caller_ip_address
+        if record.category == "NonInteractiveUserSignInLogs":
+            draft.interactive = False
+    return draft
+
+
+def _is_diagnostic(record: Record) -> bool:
+    category = text(record.get("category"))
+    return (
+        record["operationName"] == "Sign-in activity"
+        or category.endswith("SignInLogs")
+        or category in ("AuditLogs", "Audit")
     )
 
 
-_INSIDE: _Fields = {field: (f"properties.{paths[0]}",) for field, paths in _SIGN_IN.items()}
-_DIAGNOSTIC: _Fields = {
-    **_INSIDE,
-    "outcome": (*_INSIDE["outcome"], "resultType"),
-    "src_ip": (*_INSIDE["src_ip"], "callerIpAddress"),
-}
-_OUTER = ("operationName",)
-_PORTAL = table_reader(
-    _mapping(
-        {
-            "time": ("Date (UTC)", "Date"),
-            "user": ("Username",),
-            "outcome": ("Sign-in error code", "Status"),
-            "resource": ("Application",),
-            "src_ip": ("IP address",),
-            "country": ("Location",),
-            "id": ("Request ID",),
-        }
+def _with(*keys: str) -> Callable[[Record], bool]:
+    return lambda record: any(key in record for key in keys)
+
+
+def _table(fields: dict[str, tuple[str, ...]]) -> TableReader:
+    values = {
+        "action": {"false": "background sign-in", "*": "sign-in"},
+        "outcome": dict.fromkeys(_SUCCESSES, "success") | {"*": "failure"},
+        "failure_reason": {**ENTRA, "interrupted": "prompt", "failure": "", "*": "other"},
+    }
+    return table_reader(
+        Mapping(
+            fields={**fields, "failure_reason": fields["outcome"], "app": fields["resource"]},
+            values=values,
+            defaults={"action": "sign-in", "category": "auth"},
+            skip={fields["user"][0]: ""},  # service principals and managed identities
+            utc=True,
+        )
     )
+
+
+_PORTAL = _table(
+    {
+        "time": ("Date (UTC)", "Date"),
+        "user": ("Username",),
+        "outcome": ("Sign-in error code", "Status"),
+        "resource": ("Application",),
+        "src_ip": ("IP address",),
+        "country": ("Location",),
+        "id": ("Request ID",),
+        "user_agent": ("User agent",),
+        "asn": ("Autonomous system number",),
+        "device_id": ("Device ID",),
+        "managed": ("Managed",),
+        "session": ("Session ID",),
+    }
 )
-
-
-_ANALYTICS = _mapping(
+_ANALYTICS_TABLE = _table(
     {
         "time": ("TimeGenerated", "TimeGenerated [UTC]", "CreatedDateTime"),
         "user": ("UserPrincipalName",),
         "action": ("IsInteractive",),
-        "outcome": ("ResultType", "Status.ErrorCode"),
-        "host": ("DeviceDetail.displayName", "DeviceDetail.DisplayName"),
+        "outcome": ("ResultType",),
         "resource": ("AppDisplayName",),
-        "src_ip": ("IPAddress", "IpAddress"),
-        "country": ("Location.CountryOrRegion", "Location"),
-        "latitude": ("LocationDetails.geoCoordinates.latitude", "Location.GeoCoordinates.Latitude"),
-        "longitude": ("LocationDetails.geoCoordinates.longitude", "Location.GeoCoordinates.Longitude"),
+        "src_ip": ("IPAddress",),
+        "country": ("Location",),
         "id": ("Id",),
     }
 )
-_ANALYTICS_TABLE = table_reader(_ANALYTICS)
-
-
-def _audit(prefix: str) -> Mapping:
-    return Mapping(
-        fields={
-            "time": f"{prefix}activityDateTime",
-            "user": f"{prefix}initiatedBy.user.userPrincipalName",
-            "action": f"{prefix}activityDisplayName",
-            "outcome": f"{prefix}result",
-            "resource": (f"{prefix}targetResources.0.userPrincipalName", f"{prefix}targetResources.0.displayName"),
-            "src_ip": f"{prefix}initiatedBy.user.ipAddress",
-            "id": f"{prefix}id",
-        },
-        values={"outcome": dict.fromkeys(("failure", "timeout", "1", "2"), "failure") | {"*": "success"}},
-        defaults={"category": "admin"},
-        skip={f"{prefix}initiatedBy.user.userPrincipalName": ""},
-        utc=True,
-    )
-
-
-def _is_diagnostic(record: Record) -> bool:
-    return record["operationName"] == "Sign-in activity" or str(record.get("category")).endswith("SignInLogs")
-
-
-def _has_own_time(record: Record) -> bool:
-    """Azure sometimes writes the outer time as 3/4/2026."""
-    return _is_diagnostic(record) and "/" not in str(record.get("time"))
-
-
-def _is_audit(record: Record) -> bool:
-    return record.get("category") in ("AuditLogs", "Audit")
-
-
-def _is_graph(record: Record) -> bool:
-    return "appId" in record or ("userPrincipalName" in record and "status" in record)
-
-
-def _is_analytics(record: Record) -> bool:
-    return "ResultType" in record or "IsInteractive" in record
 
 
 def _is_table(header: Header) -> bool:
@@ -133,15 +337,12 @@ def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
     return _PORTAL.read(frame, header).with_columns(pl.col("^country$").str.extract("([^,]*)$"))
 
 
-FORMAT = Format(
-    "entra",
-    (
-        mapped(_mapping({**_DIAGNOSTIC, "time": ("time", *_INSIDE["time"])}), _OUTER, _has_own_time, "category"),
-        mapped(_mapping(_DIAGNOSTIC), _OUTER, _is_diagnostic, "category"),
-        mapped(_audit("properties."), _OUTER, _is_audit, "category"),
-        mapped(_mapping(_SIGN_IN), ("createdDateTime",), _is_graph, "appId"),
-        mapped(_audit(""), ("activityDateTime",), lambda record: "initiatedBy" in record),
-        mapped(_ANALYTICS, ("UserPrincipalName",), _is_analytics),
-    ),
-    TableReader(_is_table, _read_table),
-)
+def build(services: bool) -> Format:
+    readers = (
+        shaped(_Diagnostic, partial(_read_diagnostic, services), _is_diagnostic),
+        shaped(_AppSignIn, partial(_read_sign_in, services)),
+        shaped(_SignIn, partial(_read_sign_in, services), _with("status")),
+        shaped(_Audit, partial(read_audit, services)),
+        shaped(_Analytics, _read_analytics, _with("ResultType", "IsInteractive")),
+    )
+    return Format("entra", readers, TableReader(_is_table, _read_table))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from offhabit.formats.builtin.cloudtrail import root_of, session_person
+from offhabit.formats.builtin.aws_names import root_of, session_person
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Format, shaped
 from offhabit.formats.shapes import Shape

@@ -1,0 +1,100 @@
+"""Gives each event its meaning, by the user's rules and then those of `meanings.toml`. The first that fits decides."""
+
+import tomllib
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from importlib.resources import files
+
+import msgspec
+import polars as pl
+
+from offhabit.formats.mapping import matcher, several
+from offhabit.reading.columns import as_text, map_distinct
+from offhabit.schema.fields import BY_NAME, CATEGORIES
+from offhabit.settings.input import MeaningRule
+
+_DEPENDS = "?"  # on other fields than the action
+
+
+@cache
+def built_in_rules() -> tuple[MeaningRule, ...]:
+    table = tomllib.loads(files(__package__).joinpath("meanings.toml").read_text(encoding="utf-8"))
+    return msgspec.convert(table["meanings"], tuple[MeaningRule, ...])
+
+
+def _has_shape(action: str, pattern: str) -> bool:
+    """A quick test that spares compiling most patterns: a match holds each of the pattern's parts."""
+    return all(part in action for part in pattern.split("*"))
+
+
+class Meanings:
+    def __init__(self, own: Sequence[MeaningRule]) -> None:
+        self._rules = (*own, *built_in_rules())
+        self._exact: dict[str, list[int]] = {}
+        self._patterns: list[tuple[str, int]] = []
+        for number, rule in enumerate(self._rules):
+            for action in several(rule.actions):
+                if "*" in action:
+                    self._patterns.append((action.lower(), number))
+                else:
+                    self._exact.setdefault(_folded(action), []).append(number)
+        self._candidates = lru_cache(maxsize=1 << 14)(self._find_candidates)
+        self._decided = lru_cache(maxsize=1 << 14)(self._decide)
+
+    def filled(self, events: pl.DataFrame) -> pl.DataFrame:
+        """A meaning that an event came with stands."""
+        found = map_distinct(events["action"], self._by_action, pl.String)
+        if found.null_count() == len(found):
+            return events
+        rows = (found == _DEPENDS).arg_true()
+        if len(rows):
+            actions = events["action"].gather(rows).unique()
+            rules = (rule for action in actions for rule in self._candidates(action))
+            fields = tuple(sorted({field for rule in rules for field in (*rule.when, *rule.unless)} | {"action"}))
+            values = events.select(BY_NAME[field].column for field in fields)[rows].iter_rows()
+            found = found.clone().scatter(
+                rows, pl.Series([self._decided(fields, row) for row in values], dtype=pl.String)
+            )
+        return events.with_columns(events["meaning"].fill_null(found))
+
+    def _find_candidates(self, action: str) -> list[MeaningRule]:
+        """The rules for this action, up to the first that asks for nothing more."""
+        action = _folded(action)
+        numbers = {n for pattern, n in self._patterns if _has_shape(action, pattern) and matcher((pattern,))(action)}
+        rules = [self._rules[number] for number in sorted(numbers.union(self._exact.get(action, ())))]
+        last = next((index for index, rule in enumerate(rules) if not rule.when and not rule.unless), len(rules))
+        return rules[: last + 1]
+
+    def _by_action(self, action: str) -> str | None:
+        rules = self._candidates(action)
+        if rules and (rules[0].when or rules[0].unless):
+            return _DEPENDS
+        return _meaning(rules[0]) if rules else None
+
+    def _decide(self, fields: tuple[str, ...], row: tuple[object, ...]) -> str | None:
+        texts = {field: _text(field, value) for field, value in zip(fields, row, strict=True)}
+
+        def has(field: str, patterns: str | tuple[str, ...]) -> bool:
+            text = texts[field]
+            return text is not None and matcher(several(patterns))(text) is not None
+
+        for rule in self._candidates(texts["action"]):
+            if all(has(*each) for each in rule.when.items()) and not any(has(*each) for each in rule.unless.items()):
+                return _meaning(rule)
+        return None
+
+
+def _folded(action: str) -> str:
+    return action.lower().rstrip(". ")  # Microsoft ends some operations with a full stop
+
+
+def _meaning(rule: MeaningRule) -> str | None:
+    return None if rule.meaning == "routine" else rule.meaning
+
+
+def _text(field: str, value: object) -> str | None:
+    if field == "category" and type(value) is int:
+        return CATEGORIES[value]
+    if field == "outcome":
+        return "failure" if value else "success"
+    return as_text(value)
