@@ -153,5 +153,5 @@ def test_an_unknown_format_shows_its_fields_and_a_mapping_that_works(tmp_path, c
 def test_a_named_format_reads_nothing_else():
     result = from_topic(SAMPLES["okta"], SAMPLES["m365"], SAMPLES["offhabit"], format="Okta")
     assert (len(result.events), result.kinds) == (1, ["unknown_format"] * 2)
-    with pytest.raises(UsageError, match="choose from access, cef"):
+    with pytest.raises(UsageError, match="choose from access, asa, cef"):
         from_topic(format="octa")

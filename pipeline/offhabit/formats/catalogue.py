@@ -7,17 +7,23 @@ from typing import Any
 from offhabit.errors import UsageError
 from offhabit.formats.builtin import (
     access,
+    asa,
     cef,
     cert,
     cloudtrail,
     ecs,
     entra,
+    fortigate,
+    github,
+    globalprotect,
     google,
     m365,
     ocsf,
     okta,
+    openvpn,
     own,
     syslog,
+    wazuh,
     windows,
 )
 from offhabit.formats.format import Format, ObjectReader, TableReader
@@ -32,8 +38,10 @@ def built_in(*, home_known: bool, services: bool = False) -> list[Format]:
     """The more particular come first: a Windows event is also ECS, and CERT's columns have usual names."""
     return [
         windows.windows_format(home_known=home_known),
-        *(vendor.build(services) for vendor in (okta, cloudtrail, m365, google, entra)),
-        *(vendor.FORMAT for vendor in (ocsf, ecs, syslog, cef, access, cert, own)),
+        *(vendor.build(services) for vendor in (okta, cloudtrail, m365, google, entra, ocsf)),
+        wazuh.build(home_known=home_known),
+        *(vendor.build(services) for vendor in (ecs, github)),
+        *(vendor.FORMAT for vendor in (asa, fortigate, globalprotect, openvpn, syslog, cef, access, cert, own)),
     ]
 
 
@@ -59,7 +67,7 @@ class Catalogue:
         self.candidates = lru_cache(maxsize=1024)(self._candidates)
         # A mapping's bare rows fit nearly any line, so the built-in shapes are tried before them.
         self.lines = [reader for known in sorted(formats, key=configured.__contains__) for reader in known.lines]
-        if self.only in (cef.FORMAT, access.FORMAT):  # these often travel in syslog lines
+        if self.only in (cef.FORMAT, access.FORMAT, openvpn.FORMAT):  # these often travel in syslog lines
             self.lines[:0] = syslog.FORMAT.lines
         self._tables = [known.table for known in formats if known.table]
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from offhabit.formats import values
 from offhabit.formats.agents import browser_of, system_of
+from offhabit.formats.builtin.context import RENAMED
 from offhabit.formats.builtin.failures import IF_NOT_UNDERSTOOD
 from offhabit.formats.draft import Drafts
 from offhabit.formats.meanings import Meanings
@@ -120,7 +121,9 @@ class _Checker:
             if each.kind == "text" and (texts := self.texts.get(each.name)) is not None:
                 allowed = _CHOICES.get(each.name)
                 wrong = ~texts.is_in(allowed) if allowed else texts.is_in(_PLACEHOLDERS)
-                if each.name == "failure_reason":
+                if each.name == "meaning":
+                    wrong &= ~texts.str.starts_with(RENAMED)
+                elif each.name == "failure_reason":
                     wrong |= True if failed is None else ~failed.fill_null(False)
                 found[each.name] = texts.set(wrong.fill_null(False), None) if wrong.any() else texts
         if "target_user" in found:

@@ -8,6 +8,7 @@ from importlib.resources import files
 import msgspec
 import polars as pl
 
+from offhabit.formats.builtin.context import RENAMED
 from offhabit.formats.mapping import matcher, several
 from offhabit.reading.columns import as_text, map_distinct
 from offhabit.schema.fields import BY_NAME, CATEGORIES
@@ -43,19 +44,27 @@ class Meanings:
 
     def filled(self, events: pl.DataFrame) -> pl.DataFrame:
         """A meaning that an event came with stands."""
-        found = map_distinct(events["action"], self._by_action, pl.String)
+        actions, given = events["action"], events["meaning"]
+        if given.null_count() < len(given):
+            actions = map_distinct(given, self._renamed, pl.String).fill_null(actions).alias("action")
+            events = events.with_columns(given.set(given.str.starts_with(RENAMED).fill_null(False), None))
+        found = map_distinct(actions, self._by_action, pl.String)
         if found.null_count() == len(found):
             return events
         rows = (found == _DEPENDS).arg_true()
         if len(rows):
-            actions = events["action"].gather(rows).unique()
-            rules = (rule for action in actions for rule in self._candidates(action))
+            rules = (rule for action in actions.gather(rows).unique() for rule in self._candidates(action))
             fields = tuple(sorted({field for rule in rules for field in (*rule.when, *rule.unless)} | {"action"}))
-            values = events.select(BY_NAME[field].column for field in fields)[rows].iter_rows()
+            values = events.with_columns(actions).select(BY_NAME[field].column for field in fields)[rows].iter_rows()
             found = found.clone().scatter(
                 rows, pl.Series([self._decided(fields, row) for row in values], dtype=pl.String)
             )
         return events.with_columns(events["meaning"].fill_null(found))
+
+    def _renamed(self, given: str) -> str | None:
+        """The vendor's own action, if a rule knows it."""
+        action = given.removeprefix(RENAMED)
+        return action if action != given and self._candidates(action) else None
 
     def _find_candidates(self, action: str) -> list[MeaningRule]:
         """The rules for this action, up to the first that asks for nothing more."""

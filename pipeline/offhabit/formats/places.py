@@ -21,8 +21,22 @@ _PATHS = {
     "asn": ("autonomous_system_number", "traits.autonomous_system_number", "asn"),
     "network": ("autonomous_system_organization", "traits.autonomous_system_organization", "as_name", "isp", "name"),
 }
-_PROXY = ("is_anonymous", "is_anonymous_vpn", "is_public_proxy", "is_tor_exit_node", "traits.is_anonymous_proxy")
-_PROXY += ("traits.is_anonymous", "is_proxy", "is_vpn", "is_tor", "is_relay", "proxy", "vpn", "tor", "relay")
+_PROXY = (
+    "is_anonymous",
+    "is_anonymous_vpn",
+    "is_public_proxy",
+    "is_tor_exit_node",
+    "traits.is_anonymous_proxy",
+    "traits.is_anonymous",
+    "is_proxy",
+    "is_vpn",
+    "is_tor",
+    "is_relay",
+    "proxy",
+    "vpn",
+    "tor",
+    "relay",
+)
 _FIELDS = (*_PATHS, "proxy")
 
 

@@ -13,8 +13,16 @@ from offhabit.schema.fields import FailureReason
 
 _READS = ("Describe", "List", "Get", "BatchGet", "Head", "Lookup", "Search", "Decrypt", "Encrypt", "Generate", "Assume")
 _SECRETS = ("secretId", "secretIdList", "name", "names", "path", "withDecryption", "instanceId")
-_POLICIES = ("bucketPolicy", "policyDocument", "assumeRolePolicyDocument", "policy", "policyText", "resourcePolicy")
-_POLICIES += ("attributeValue", "inlinePolicy")
+_POLICIES = (
+    "bucketPolicy",
+    "policyDocument",
+    "assumeRolePolicyDocument",
+    "policy",
+    "policyText",
+    "resourcePolicy",
+    "attributeValue",
+    "inlinePolicy",
+)
 _ACCOUNT = re.compile(r"(?<!\d)\d{12}(?!\d)")
 # The parameters that give access to a snapshot, an image, a bucket, a function, a resource share or a port.
 _GIVES_ACCESS = re.compile(
@@ -33,7 +41,7 @@ def _values(value: object) -> list[str]:
 def _allowed(request: Record) -> Iterator[Record]:
     for key in _POLICIES:
         document = request.get(key)
-        for policy in objects(decoded(unquote(document) if text(document).startswith("%") else document)):
+        for policy in objects(decoded(unquote(text(document)) if text(document).startswith("%") else document)):
             yield from (each for each in objects(policy.get("Statement")) if each.get("Effect") == "Allow")
 
 

@@ -3,6 +3,8 @@
 import re
 
 from offhabit.errors import UsageError
+from offhabit.formats.builtin.context import mail_addresses
+from offhabit.formats.builtin.failures import IF_NOT_UNDERSTOOD, from_words
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Format, LineReader
 from offhabit.formats.values import is_failure
@@ -52,15 +54,13 @@ def read_event(text: str, year_of: YearOf | None, time: str | None = None, host:
             if field("dst")
             else "other"
         )
-    outcome = field("outcome", "categoryOutcome", "act") or name
     size = field("out", "fsize")
-    return Draft(
+    draft = Draft(
         time=_time(field("rt", "end", "start"), field("dtz"), year_of) or time or field("art"),
         user=f"{domain}\\{user}" if domain and "\\" not in user and "@" not in user else user,
         # Some products put the particulars into the name; the signature is then the kind of event.
         action=name if _PLAIN_NAME.fullmatch(name) else signature or name,
         category=category,
-        outcome="failure" if is_failure(outcome) and not outcome.lower().startswith("not ") else None,
         host=field("shost", "dvchost") or host,
         resource=field("request", "filePath", "fname", "dhost"),
         src_ip=field("src", "c6a2"),
@@ -68,7 +68,33 @@ def read_event(text: str, year_of: YearOf | None, time: str | None = None, host:
         count=field("cnt").lstrip("0"),
         latitude=field("slat"),
         longitude=field("slong"),
+        user_agent=field("requestClientApplication"),
+        app=field("destinationServiceName", "sourceServiceName"),
+        granted=field("dpriv"),
+        device_id=field("PanOSHostID"),
     )
+    region = field("PanOSSourceRegion", "FTNTFGTsrccountry")
+    draft.country = region if region[:1].isalpha() and region != "Reserved" else None  # or a range of addresses
+    if side == "s" and named["d"] not in (*_NOBODY, named["s"]):
+        mail = "mail" in f"{name} {field('cat', 'app')}".lower()
+        draft.target_user, draft.destination = (
+            (None, mail_addresses(field("duser"))) if mail else (field("duser"), None)
+        )
+    _add_outcome(draft, field("outcome", "categoryOutcome"), field("act") or name, field("reason", "msg"))
+    return draft
+
+
+def _add_outcome(draft: Draft, outcome: str, act: str, why: str) -> None:
+    """An act or a name need not be a result; an outcome must be. ArcSight's `/Attempt` says that none is known yet."""
+    if outcome and outcome.lower() not in ("/attempt", "n/a"):
+        failed, draft.outcome = is_failure(outcome), outcome
+    else:
+        failed = is_failure(act) is True and not act.lower().startswith(("not block", "not den"))
+        draft.outcome = "failure" if failed else None
+    if failed is None:
+        draft.failure_reason = IF_NOT_UNDERSTOOD
+    elif failed:
+        draft.failure_reason = from_words(why, outcome, act) or (None if draft.category == "auth" else "other")
 
 
 def _time(text: str, zone: str, year_of: YearOf | None) -> str | int:

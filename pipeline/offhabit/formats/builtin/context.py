@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 ANYONE = "anyone"
+RENAMED = "="
 GUID = re.compile(r"[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}", re.IGNORECASE)
 # Characters of `details`, and of one setting in it: one long value must not push the others out.
 _DETAILS, _SETTING = 2000, 300
@@ -55,14 +56,14 @@ def by_name(items: object, name: str = "Name", value: str = "Value") -> dict[str
     return {text(item.get(name)): item.get(value) for item in objects(items)}
 
 
-def leaves(value: object, path: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(value: object, path: str = "", depth: int = 12) -> Iterator[tuple[str, Any]]:
     """Each plain value inside `value`, with its dotted path. Lists add nothing to a path."""
     if type(value) is dict:
-        for key, inner in value.items() if len(path) < _SETTING else ():
-            yield from leaves(inner, f"{path}.{key}" if path else key)
+        for key, inner in value.items() if depth else ():
+            yield from leaves(inner, f"{path}.{key}" if path else key, depth - 1)
     elif type(value) is list:
-        for inner in value:
-            yield from leaves(inner, path) if type(inner) is not list else ()
+        for inner in value if depth else ():
+            yield from leaves(inner, path, depth - 1)
     elif value is not None:
         yield path, value
 
@@ -97,6 +98,11 @@ def mail_addresses(*values: object) -> str | None:
 def from_browser(agent: object) -> bool | None:
     """`interactive`, where a person's browser and a script can make the same call."""
     return (type(agent) is str and agent.startswith("Mozilla/") and "PowerShell" not in agent) or None
+
+
+def meant_as(action: object) -> str | None:
+    """As a draft's `meaning`: it is to be looked up under the vendor's own action, which a schema has renamed."""
+    return f"{RENAMED}{action}" if action and type(action) is str else None
 
 
 def app_account(name: object) -> str | None:

@@ -49,7 +49,7 @@ class _Place(Shape, rename="camel"):
     geo_coordinates: _Point | None = None
 
 
-class _Fields(Shape, rename="camel", kw_only=True):
+class Fields(Shape, rename="camel", kw_only=True):
     """Of a sign-in or of an audit record: diagnostic settings put either into `properties`."""
 
     id: Any = None
@@ -77,24 +77,24 @@ class _Fields(Shape, rename="camel", kw_only=True):
     additional_details: Any = None
 
 
-class _SignIn(_Fields, kw_only=True):
+class _SignIn(Fields, kw_only=True):
     created_date_time: Any
     user_principal_name: Any
 
 
-class _AppSignIn(_Fields, kw_only=True):
+class _AppSignIn(Fields, kw_only=True):
     created_date_time: Any
     app_id: Any
 
 
-class _Audit(_Fields, kw_only=True):
+class _Audit(Fields, kw_only=True):
     activity_date_time: Any
     initiated_by: Any
 
 
 class _Diagnostic(Shape, rename="camel"):
     operation_name: Any
-    properties: _Fields
+    properties: Fields
     category: Any = None
     time: Any = None
     result_type: Any = None
@@ -127,14 +127,14 @@ class _Analytics(Shape, rename="pascal", kw_only=True):
     location_details: Any = None
 
 
-def _person(fields: _Fields) -> Any:
+def _person(fields: Fields) -> Any:
     name = fields.user_principal_name
     if type(name) is str and "@" not in name and GUID.fullmatch(name):  # Entra had not yet resolved the name
         return fields.sign_in_identifier or fields.alternate_sign_in_name or name
     return name
 
 
-def _read_sign_in(services: bool, fields: _Fields, time: Any = None, code: Any = None) -> Draft | None:
+def read_sign_in(services: bool, fields: Fields, time: Any = None, code: Any = None) -> Draft | None:
     person = _person(fields)
     user = person or (services and app_account(fields.service_principal_name))
     if not user:
@@ -194,7 +194,7 @@ def _part(value: Any, shape: type[Part]) -> Part | None:
 def _read_analytics(row: _Analytics) -> Draft | None:
     place = _part(row.location_details, _Place) or _part(row.location, _Place) or _Place()
     place.country_or_region = place.country_or_region or row.location
-    fields = _Fields(
+    fields = Fields(
         id=row.id,
         user_principal_name=row.user_principal_name,
         sign_in_identifier=row.sign_in_identifier,
@@ -211,10 +211,10 @@ def _read_analytics(row: _Analytics) -> Draft | None:
         device_detail=_part(row.device_detail, _Device),
         location=place,
     )
-    return _read_sign_in(False, fields, row.time_generated or row.time_in_utc or row.created_date_time, row.result_type)
+    return read_sign_in(False, fields, row.time_generated or row.time_in_utc or row.created_date_time, row.result_type)
 
 
-def read_audit(services: bool, fields: _Fields) -> Draft | None:
+def read_audit(services: bool, fields: Fields) -> Draft | None:
     initiator = next(iter(objects(_camel(decoded(fields.initiated_by)))), {})
     person, app = (next(iter(objects(initiator.get(key))), {}) for key in ("user", "app"))
     name = person.get("userPrincipalName")
@@ -254,7 +254,7 @@ def _read_diagnostic(services: bool, record: _Diagnostic) -> Draft | None:
     if record.operation_name != "Sign-in activity" and not text(record.category).endswith("SignInLogs"):
         return None
     time = None if "/" in text(record.time) else record.time  # Azure sometimes writes the outer time as 3/4/2026
-    draft = _read_sign_in(services, record.properties, time, record.result_type)
+    draft = read_sign_in(services, record.properties, time, record.result_type)
     if draft:
         draft.src_ip = draft.src_ip or record.caller_ip_address
         if record.category == "NonInteractiveUserSignInLogs":
@@ -340,8 +340,8 @@ def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
 def build(services: bool) -> Format:
     readers = (
         shaped(_Diagnostic, partial(_read_diagnostic, services), _is_diagnostic),
-        shaped(_AppSignIn, partial(_read_sign_in, services)),
-        shaped(_SignIn, partial(_read_sign_in, services), _with("status")),
+        shaped(_AppSignIn, partial(read_sign_in, services)),
+        shaped(_SignIn, partial(read_sign_in, services), _with("status")),
         shaped(_Audit, partial(read_audit, services)),
         shaped(_Analytics, _read_analytics, _with("ResultType", "IsInteractive")),
     )

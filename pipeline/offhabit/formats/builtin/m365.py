@@ -39,8 +39,18 @@ _OWN_NETWORKS = [
 ]
 _OWN_STARTS = ("40.9", "40.10", "52.9", "52.1", "2603:10", "[2603:10", "[40.", "[52.", "::ffff:")
 _CLIENT = re.compile(r"Client=([^;]++)")
-_FORWARDS = ("ForwardTo", "ForwardAsAttachmentTo", "RedirectTo", "ForwardingSmtpAddress", "ForwardingAddress")
-_FORWARDS += ("RedirectMessageTo", "BlindCopyTo", "CopyTo", "AddToRecipients", "JournalEmailAddress")
+_FORWARDS = (
+    "ForwardTo",
+    "ForwardAsAttachmentTo",
+    "RedirectTo",
+    "ForwardingSmtpAddress",
+    "ForwardingAddress",
+    "RedirectMessageTo",
+    "BlindCopyTo",
+    "CopyTo",
+    "AddToRecipients",
+    "JournalEmailAddress",
+)
 _INSIDERS = ("Member", "SharePointGroup", "SecurityGroup")
 _NAME, _PRINCIPAL_NAME = "1", "5"  # types of the ids under Target
 

@@ -204,7 +204,7 @@ def read(services: bool, event: Event) -> Draft | None:
         draft.interactive = from_browser(draft.user_agent)
     elif ".token.grant" in action:
         draft.interactive = False
-    if targets := [each for each in (event.target if type(event.target) is tuple else (event.target,)) if each]:
+    if targets := [each for each in (event.target if isinstance(event.target, tuple) else (event.target,)) if each]:
         _add_targets(draft, targets, data)
     if event.outcome:
         _add_outcome(draft, event.outcome, factor)

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from offhabit.formats.builtin import access, cef
+from offhabit.formats.builtin import access, asa, cef, openvpn
 from offhabit.formats.builtin.unix_messages import read_message
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Each, Format, LineReader, ObjectReader, shaped
@@ -39,6 +39,10 @@ def _read(time: str, host: str | None, program: str, message: str, year_of: Year
         return cef.read_event(message[4:], year_of, time, host)
     if program in _WEB_SERVERS and (request := access.LINE.match(message)):
         return access.read_request(request)
+    if program.startswith(("openvpn", "ovpn-")):
+        return openvpn.read_message(time, host, message)
+    if program.startswith(("%ASA", "%FTD")):
+        return asa.read_message(time, host, program[-6:], message)
     return read_message(time, host, program, message)
 
 

@@ -79,7 +79,7 @@ def _sshd(time: str, message: str) -> Draft | None:
 def _from(draft: Draft, peer: str) -> Draft:
     """A server that looks its clients up logs their names."""
     draft.src_ip = peer
-    if peer[-1:].isalpha() and ":" not in peer:
+    if peer.strip("0123456789.") and ":" not in peer:
         draft.src_host = peer
     return draft
 

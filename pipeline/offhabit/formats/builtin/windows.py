@@ -1,4 +1,4 @@
-"""Windows Security events, from Winlogbeat, NXLog or Sentinel. `formats.xml` brings XML into Winlogbeat's shape."""
+"""Windows Security events, from Winlogbeat, NXLog or Sentinel. Every other form is brought into Winlogbeat's."""
 
 import re
 from functools import lru_cache, partial
@@ -6,8 +6,11 @@ from typing import Any
 
 import msgspec
 
+from offhabit.formats.builtin import windows_dumps, windows_text
+from offhabit.formats.builtin.commands import add_command
+from offhabit.formats.builtin.windows_data import ABSENT, Data, add_context, failure_reason
 from offhabit.formats.draft import Draft
-from offhabit.formats.format import Format, shaped
+from offhabit.formats.format import Format, LineReader, shaped
 from offhabit.formats.shapes import Shape
 from offhabit.people.names import qualified
 from offhabit.reading.paths import Record
@@ -77,37 +80,13 @@ _EVENTS = {
 }
 _LOGONS = {"3": "network logon", "4": "batch logon", "5": "service logon", "7": "unlock", "8": "network logon"}
 _LOGONS |= {"9": "explicit credentials", "10": "remote logon", "12": "remote logon", "13": "unlock"}
-_UNKNOWN_NAME = ("0xc0000064", "0x6")
 _REMOVABLE_STORAGE = ("Removable Storage", "12812")
 _FAILURES = ("4625", "4771", "4825", "6273")
 _WITH_STATUS = ("4768", "4769", "4776")  # they succeed or fail under one id
 # The system, its services and its display: their names are translated, and their ids are not.
 _SYSTEM_SID = re.compile(r"S-1-5-(?:(?:7|17|18|19|20)$|(?:80|82|83|90|96)-)").match
-_ABSENT = (None, "", "-")
-
-
-class _Data(Shape, rename="pascal"):
-    subject_user_sid: str | None = None
-    subject_user_name: str | None = None
-    subject_domain_name: str | None = None
-    target_user_sid: str | None = None
-    target_user_name: str | None = None
-    target_domain_name: str | None = None
-    account_name: str | None = None
-    account_domain: str | None = None
-    logon_type: Any = None
-    status: Any = None
-    sub_status: Any = None
-    ip_address: Any = None
-    client_address: Any = None
-    share_name: Any = None
-    relative_target_name: Any = None
-    new_process_name: Any = None
-    object_name: Any = None
-    object_dn: Any = msgspec.field(default=None, name="ObjectDN")
-    task_name: Any = None
-    service_name: Any = None
-    device_description: Any = None
+_MASK = re.compile(r"0x[0-9a-fA-F]{1,16}|-?[0-9]{1,20}").fullmatch
+_AUDIT_FAILURE = 1 << 52  # among the keywords
 
 
 class _Log(Shape):
@@ -118,8 +97,8 @@ class _Log(Shape):
     task: Any = None
     keywords: Any = None
     time_created: Any = None
-    event_data: _Data | None = None
-    user_data: _Data | None = None
+    event_data: Data | None = None
+    user_data: Data | None = None
 
 
 class _Ecs(Shape):
@@ -132,6 +111,7 @@ class _Ecs(Shape):
     domain: Any = None
     ip: Any = None
     executable: Any = None
+    command_line: Any = None
 
 
 class _Beat(Shape):
@@ -154,17 +134,20 @@ class _OldBeat(Shape):
     record_number: Any = None
     task: Any = None
     keywords: Any = None
-    event_data: _Data | None = None
-    user_data: _Data | None = None
+    event_data: Data | None = None
+    user_data: Data | None = None
 
 
-class _Flat(_Data, kw_only=True):
+class _Flat(Data, kw_only=True):
     """NXLog's events, and the rows of Sentinel's SecurityEvent table."""
 
     event_id: int | str = msgspec.field(name="EventID")
     channel: Any
     event_time: Any = None
     time_generated: Any = None
+    time_created: Any = None
+    timestamp: Any = msgspec.field(default=None, name="@timestamp")
+    keywords: Any = None
     hostname: str | None = None
     computer: str | None = None
     source_name: Any = None
@@ -172,6 +155,18 @@ class _Flat(_Data, kw_only=True):
     record_number: Any = None
     task: Any = None
     event_type: Any = None
+
+
+class _FlatByTarget(_Flat, kw_only=True):
+    """A query may leave the channel out."""
+
+    channel: Any = None
+    target_user_name: str | None
+
+
+class _FlatBySubject(_Flat, kw_only=True):
+    channel: Any = None
+    subject_user_name: str | None
 
 
 @lru_cache(maxsize=1 << 16)
@@ -187,14 +182,24 @@ def _account(name: str, domain: str | None, computer: str | None) -> str:
     return str(qualified(name, domain))
 
 
-def _resource(data: _Data, category: str) -> Any:
+def _resource(data: Data, category: str) -> Any:
     if data.share_name:
         return f"{data.share_name}\\{data.relative_target_name}" if data.relative_target_name else data.share_name
-    if category == "admin" and data.target_user_name not in _ABSENT:
+    if category == "admin" and data.target_user_name not in ABSENT:
         return data.target_user_name
     found = data.new_process_name or data.object_name or data.object_dn
     found = found or data.task_name or data.service_name or data.device_description
     return None if found == "-" else found
+
+
+def _is_audit_failure(keywords: Any) -> bool:
+    """They come as names, or as a mask in either base."""
+    if type(keywords) is list:
+        return any(map(_is_audit_failure, keywords))
+    written = str(keywords)
+    if _MASK(written):
+        return bool(int(written, 16 if "x" in written else 10) & _AUDIT_FAILURE)
+    return "Audit Failure" in written
 
 
 def _read(log: _Log, time: Any, trust_computer: bool) -> Draft | None:
@@ -224,15 +229,20 @@ def _read(log: _Log, time: Any, trust_computer: bool) -> Draft | None:
         resource=data.target_user_name if number == "4648" else _resource(data, category),
         src_ip=data.ip_address or data.client_address,
         id=f"{computer}/{log.record_id}" if log.record_id else None,
-        spelling=f"{domain}\\{name}" if domain not in _ABSENT and "@" not in name else name,
+        spelling=f"{domain}\\{name}" if domain not in ABSENT and "@" not in name else name,
     )
     if (
         number in _FAILURES
-        or (type(log.keywords) is list and "Audit Failure" in log.keywords)
+        or (log.keywords != ["Audit Success"] and _is_audit_failure(log.keywords))
         or (number in _WITH_STATUS and str(data.status or "").strip("0x-"))
     ):
-        draft.outcome = "failure"
-        draft.claimed = any(str(code).lower() in _UNKNOWN_NAME for code in (data.status, data.sub_status)) or None
+        draft.outcome, draft.failure_reason = "failure", failure_reason(number, data)
+        draft.claimed = draft.failure_reason == "no_account" or None
+    add_context(draft, number, data)
+    if draft.target_user and draft.target_user != draft.user and type(draft.target_user) is str:
+        domain = None if "group" in action else data.target_domain_name
+        account = draft.target_user.rpartition("\\")
+        draft.target_user = _account(account[2], account[0] or domain, computer if trust_computer else None)
     return draft
 
 
@@ -252,6 +262,8 @@ def _read_beat(trust_computer: bool, beat: _Beat) -> Draft | None:
         draft.src_ip = beat.source.ip
     if beat.process and not draft.resource and draft.category != "auth":
         draft.resource = beat.process.executable
+    if beat.process and not draft.details:
+        add_command(draft, beat.process.command_line)
     return draft
 
 
@@ -275,10 +287,15 @@ def _read_flat(trust_computer: bool, flat: _Flat) -> Draft | None:
         provider_name=flat.source_name or flat.event_source_name,
         record_id=flat.record_number,
         task=str(flat.task),
-        keywords=["Audit Failure"] if flat.event_type == "AUDIT_FAILURE" else None,
+        keywords=["Audit Failure"] if flat.event_type == "AUDIT_FAILURE" else flat.keywords,
         event_data=flat,
     )
-    return _read(log, flat.event_time or flat.time_generated, trust_computer)
+    return _read(log, flat.event_time or flat.time_generated or flat.time_created or flat.timestamp, trust_computer)
+
+
+def read_object(trust_computer: bool, record: Record | None) -> Draft | None:
+    """Of what `windows_text.beat` has made."""
+    return _read_beat(trust_computer, msgspec.convert(record, _Beat)) if record else None
 
 
 def _has_event_id(record: Record) -> bool:
@@ -292,5 +309,16 @@ def windows_format(*, home_known: bool) -> Format:
         shaped(_Beat, partial(_read_beat, trust), _has_event_id),
         shaped(_OldBeat, partial(_read_old_beat, trust)),
         shaped(_Flat, partial(_read_flat, trust)),
+        shaped(_FlatByTarget, partial(_read_flat, trust)),
+        shaped(_FlatBySubject, partial(_read_flat, trust)),
+        shaped(windows_dumps.Dump, lambda dump: read_object(trust, windows_dumps.from_dump(dump)), windows_dumps.fits),
     )
-    return Format("windows", readers)
+    snare = LineReader(windows_text.SNARE, lambda *line: read_object(trust, windows_text.from_snare(*line)))
+    return Format(
+        "windows",
+        readers,
+        lines=(snare,),
+        binaries=(windows_dumps.EVTX,),
+        passages=(windows_text.SPLUNK,),
+        layouts=(*windows_text.LAYOUTS, windows_dumps.EVTXECMD),
+    )
