@@ -24,7 +24,7 @@ from offhabit.atomic_file import replacing
 from offhabit.detectors.protocol import Detector
 from offhabit.evaluation.inputs import alerted_days
 from offhabit.evaluation.judging import KEY, Evaluation, evaluate
-from offhabit.messages import Late, Scores
+from offhabit.messages import Explanation, Late, Scores
 from offhabit.people.directory import load_directory
 from offhabit.runner.pipeline import Pipeline
 from offhabit.schema.alerts import Alert
@@ -73,7 +73,7 @@ class Replay:
         """The messages of any detector, in the place of the built-in one of that name. They are not kept."""
         stage = DetectorStage(self.data.settings, name, 0)
         stage._detector = detector or stage._detector
-        return (list(stage.handle(message)) for message in self.described())
+        return ([it] if isinstance(it, Explanation) else list(stage.handle(it)) for it in self.described())
 
     def made_up(self, name: str, make: Callable[[int], np.ndarray]) -> Sent:
         """A detector whose scores are `make(users)`. Like any, it has none for users who are warming up."""
@@ -81,6 +81,8 @@ class Replay:
             yield [
                 replace(each, detector=name, scores=np.where(np.isnan(each.scores), np.nan, make(len(each.scores))))
                 if isinstance(each, Scores)
+                else each
+                if isinstance(each, Explanation)
                 else replace(each, detector=name)
                 for each in batch
             ]

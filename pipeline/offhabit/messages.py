@@ -6,9 +6,10 @@ from typing import Protocol
 import msgspec
 import polars as pl
 
-from offhabit.arrays import Floats
-from offhabit.detectors.protocol import Window
+from offhabit.arrays import Flags, Floats, Ints
+from offhabit.detectors.protocol import Remark, Window
 from offhabit.features.context import Context
+from offhabit.features.moving import Moving
 from offhabit.formats.output import to_json_lines
 from offhabit.people.snapshot import Snapshot
 from offhabit.reading.results import Reject
@@ -35,6 +36,7 @@ class Rows(Message, frozen=True):
     source: str
     events: pl.DataFrame
     facts: Facts | None = None
+    attempts: pl.DataFrame | None = None  # failed sign-ins to other shards' accounts, with their times
 
 
 class Sources(Message, frozen=True):
@@ -60,8 +62,49 @@ class Features(Message, frozen=True):
 
     shard: int
     window: Window
+    tick: int | None = None
+    judged: Flags | None = None  # the ready users, and newcomers who were held against their peers
+    context: Context | None = None  # only in format 1, where it went through the detectors
+
+
+class Explanation(Message, frozen=True):
+    """From the window stage to the combiner, which must have it before any detector has the window's `Features`."""
+
+    shard: int
+    start: int
+    end: int
     context: Context
     tick: int | None = None
+
+
+class Forget(Message, frozen=True):
+    """To the window stage of every shard: erase this canonical user."""
+
+    user: str
+
+
+class Forgotten(Message, frozen=True):
+    """From the window stage to every detector, and on to the combiner if it names a user."""
+
+    shard: int
+    serial: int  # a repeat must not empty a slot that has since changed hands
+    slots: Ints
+    user: str = ""
+    detector: str = ""
+
+
+class Claim(Message, frozen=True):
+    """From a window stage to that of `shard`, whose users these earlier names would be: they now have the new ones."""
+
+    shard: int
+    names: dict[str, str]
+
+
+class Transfer(Message, frozen=True):
+    """The answer to a claim, to the window stage of `shard`."""
+
+    shard: int
+    moving: Moving
 
 
 class Late(Message, frozen=True):
@@ -89,7 +132,7 @@ class Closed(Message, frozen=True):
 
 
 class Scores(Message, frozen=True):
-    """From a detector to the combiner: every user's score, and the story behind the highest."""
+    """From a detector to the combiner: every user's score, and what drove the highest."""
 
     shard: int
     detector: str
@@ -97,9 +140,15 @@ class Scores(Message, frozen=True):
     end: int
     users: list[str]
     scores: Floats
-    top: Context
-    shares: Floats  # for the users of `top`
+    shares: Floats  # for the users who are `explained`
     tick: int | None = None
+    highest: list[str] = []
+    remarks: list[Remark] = []
+    top: Context | None = None  # only in format 1: the context, of the highest users or of all
+
+    @property
+    def explained(self) -> list[str]:
+        return self.highest or (self.top.users[: len(self.shares)] if self.top else [])
 
 
 class Verdict(Message, frozen=True):

@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from offhabit.features.catalogue import Feature
 from offhabit.features.context import Context
-from offhabit.messages import Closed, Scores
+from offhabit.messages import Closed, Explanation, Scores
 from offhabit.schema.alerts import Alert
 from offhabit.schema.events import CATEGORIES, DAY, EVENT_SCHEMA, HOUR
 from offhabit.settings import Settings
+from offhabit.signals.feature import Feature
 from offhabit.stages import combiner
 
 MONDAY = int(datetime(2026, 3, 2, tzinfo=UTC).timestamp()) * 1_000_000
@@ -108,17 +108,18 @@ def scores(day, people, detector, *, shard=0, tick=None, length=DAY, source="log
     )
     values = np.array([people[user][0] for user in users], float)
     shares = surprise if shares is None else np.array(shares, float)
-    return Scores(shard, detector, start, start + length, users, values, context, shares, tick)
+    explanation = Explanation(shard, start, start + length, context, tick)
+    return [explanation, Scores(shard, detector, start, start + length, users, values, shares, tick, users)]
 
 
 def window(day, people, *, detectors=DETECTORS, shard=0, token="", **details):
     """All that one shard sends for a closed window."""
     parts = [scores(day, people, detector, shard=shard, **details) for detector in detectors]
-    return [message for part in parts for message in (part, Closed(shard, part.end, token, part.detector))]
+    return [message for told, part in parts for message in (told, part, Closed(shard, part.end, token, part.detector))]
 
 
 def look(day, people, hour):
-    return [scores(day, people, name, tick=MONDAY + day * DAY + hour * HOUR) for name in DETECTORS]
+    return [each for name in DETECTORS for each in scores(day, people, name, tick=MONDAY + day * DAY + hour * HOUR)]
 
 
 def feed(combiner_stage, messages, kind=Alert):

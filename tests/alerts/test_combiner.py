@@ -31,7 +31,7 @@ def test_a_quiet_day_has_scores_and_no_alert():
 
 def test_an_alert_is_strict_json_and_reads_back():
     combiner = stage(timezone="Asia/Kolkata")
-    messages = [scores(0, {"bo": did(9)}, "habit"), scores(0, {"bo": did(np.nan)}, "lstm")]
+    messages = [*scores(0, {"bo": did(9)}, "habit"), *scores(0, {"bo": did(np.nan)}, "lstm")]
     (alert,) = feed(combiner, messages + [Closed(0, MONDAY + DAY, "", name) for name in DETECTORS])
     plain = json.loads(to_json(alert), parse_constant=pytest.fail)
     assert plain["window_start"] == "2026-03-02T05:30:00+05:30"
@@ -109,7 +109,7 @@ def test_unchanged_parts_of_the_state_are_the_same_objects():
     combiner = stage()
     feed(combiner, window(0, CROWD))
     before = combiner.snapshot()
-    feed(combiner, [scores(1, CROWD, "habit")])
+    feed(combiner, scores(1, CROWD, "habit"))
     after = combiner.snapshot()
     assert all(after[name] is before[name] for name in ("fusion", "ledger", f"history.{MONDAY}"))
 
@@ -131,26 +131,20 @@ def test_a_case_builds_decays_and_ends():
     assert [case.risk for case in cases] == [75, 84.4, 94.1, 80.9, 75]
 
 
-def test_a_known_case_yields_the_first_place_and_more_only_when_the_budget_binds():
-    def second_day(budget, score):
-        combiner = stage(budget=budget)
-        feed(combiner, window(0, {"bo": did(9)}))
-        scored, *alerts = feed(combiner, window(1, {"bo": did(score), "cy": did(6), "di": did(7)}), msgspec.Struct)
-        assert users(alerts) == [scored.users[row] for row in np.argsort(-scored.score)[:budget]]
-        return users(alerts)
-
-    assert second_day(3, 9) == ["di", "bo", "cy"]
-    assert second_day(2, 9) == ["di", "cy"]
-    assert second_day(2, 15) == ["bo", "di"]
-
-
-@pytest.mark.parametrize(("earlier", "new", "first"), [(9, 7, "cy"), (9, 3, "bo"), (3, 7, "bo")])
-def test_a_doubtful_alert_neither_passes_a_known_case_nor_makes_one(monkeypatch, earlier, new, first):
+@pytest.mark.parametrize(
+    ("earlier", "budget", "score", "alerted"),
+    [(9, 3, 9, ["bo", "di", "cy"]), (9, 2, 9, ["di", "cy"]), (9, 2, 15, ["bo", "di"]), (3, 2, 7.5, ["bo", "di"])],
+    ids=["room for all", "known", "far stranger", "only doubtfully known"],
+)
+def test_a_known_case_gives_way_only_when_the_budget_binds_and_keeps_its_score(
+    monkeypatch, earlier, budget, score, alerted
+):
     monkeypatch.setattr(MeanFusion, "threshold", 0.2)
-    combiner = stage()
-    assert users(feed(combiner, window(0, {"bo": did(earlier)}))) == ["bo"]
-    alerts = feed(combiner, window(1, {"bo": did(9), "cy": did(new)}))
-    assert (len(alerts), alerts[0].user) == (2, first)
+    combiner = stage(budget=budget)
+    feed(combiner, window(0, {"bo": did(earlier)}))
+    scored, *alerts = feed(combiner, window(1, {"bo": did(score), "cy": did(6), "di": did(7)}), msgspec.Struct)
+    assert users(alerts) == alerted
+    assert list(scored.score) == [score, 6, 7]
 
 
 def test_a_rule_suppresses_until_it_expires_and_frees_the_budget():

@@ -1,21 +1,18 @@
 import io
-from typing import get_args
 
-import numpy as np
 import pytest
 from msgspec.structs import replace
 from rich.console import Console
 
 from offhabit.errors import OffhabitError
-from offhabit.features.catalogue import Entity, Feature, Measure
 from offhabit.messages import Scores
 from offhabit.outputs import summary
 from offhabit.outputs.terminal import print_alert
 from offhabit.schema.alerts import read_feedback
-from offhabit.schema.events import CATEGORIES
+from offhabit.signals.feature import Feature
+from offhabit.signals.registry import technique_of
 from offhabit.triage import wording
 from offhabit.triage.drivers import Driver, worth_naming
-from offhabit.triage.techniques import technique_of
 from tests.alerts.scenes import an_alert, did, feed, stage, window
 
 
@@ -36,22 +33,10 @@ def test_the_first_reason_has_the_users_usual_and_the_teams():
         (Feature("count", "other", "{frob}", failed=True), 1, 0, "Had 1 failed “{frob}” event; usually none."),
         (Feature("bytes", "web"), 2e9, 3.2e6, "Moved 2.0 GB over the web; usually 3.2 MB."),
         (Feature("new", entity="country"), 1, 0, "Connected from 1 country for the first time; usually none."),
-        (Feature("guessing"), 30, 0, "A burst of 30 failed sign-ins ended in a success."),
     ],
 )
 def test_sentences(feature, observed, expected, text):
     assert wording.stood_out(feature, observed, expected, None) == text
-
-
-@pytest.mark.parametrize("measure", get_args(Measure))
-def test_every_feature_has_words(measure):
-    for category in ("", *CATEGORIES):
-        for entity in get_args(Entity):
-            feature = Feature(measure, category, entity=entity)
-            text = wording.stood_out(feature, 7, 1, wording.Peers("role", 1, 3))
-            assert text[0].isupper() and text.endswith(".")
-            assert not {"_", "{"} & set(text + wording.label(feature))
-            assert "  " not in text
 
 
 def test_only_a_clear_fit_gets_a_technique():
@@ -102,7 +87,7 @@ def test_each_detector_has_its_say_by_its_vote_whatever_the_scale_of_its_shares(
 
 def test_a_user_in_no_detectors_top_gets_a_general_reason():
     messages = [
-        replace(part, top=part.top.take(np.array([0])), shares=part.shares[:1]) if isinstance(part, Scores) else part
+        replace(part, highest=["ada"], shares=part.shares[:1]) if isinstance(part, Scores) else part
         for part in window(0, {"ada": did(1), "bo": did(9)})
     ]
     ((reason,),) = [alert.reasons for alert in feed(stage(), messages)]

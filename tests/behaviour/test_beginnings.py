@@ -38,8 +38,6 @@ def test_the_operator_sees_who_is_warming_up(outcome):
     assert outcome.census[0].warming == len(outcome.windows[0].users)
 
     hiring_day = outcome.windows[HIRED]
-    assert [user for user, score in zip(hiring_day.users, hiring_day.score, strict=True) if np.isnan(score)] == [
-        "newcomer"
-    ]
+    assert np.isfinite(hiring_day.score).all(), "a newcomer is judged against their peers"
     assert outcome.census[HIRED].warming == 1
     assert np.isfinite(outcome.scores("newcomer", DAYS - 3)).all()

@@ -1,19 +1,17 @@
 """The features' arithmetic, against plain Python."""
 
-from collections import Counter
-
 import numpy as np
 import polars as pl
 import pytest
 
 from offhabit.demo.company import Company
-from offhabit.features.activity import own_hours
-from offhabit.features.cells import MAX_VALUES
-from offhabit.features.history import pack, unpack
-from offhabit.features.open_window import OpenWindow
-from offhabit.features.runs import find, group
-from offhabit.features.temperament import Temperament
+from offhabit.features.burstiness import Burstiness
+from offhabit.profiles.cells import MAX_VALUES
+from offhabit.profiles.grouping import find, group
+from offhabit.profiles.history import pack, unpack
+from offhabit.profiles.open_window import OpenWindow
 from offhabit.settings import Settings
+from offhabit.signals.working_time import own_hours
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 1000])
@@ -27,8 +25,9 @@ def test_find_agrees_with_numpy(size):
 
 def test_group_agrees_with_numpy():
     keys = np.random.default_rng(0).integers(0, 50, 400)
-    _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
-    assert [each.tolist() for each in group(keys)] == [first.tolist(), numbers.tolist()]
+    first, numbers = group(keys)
+    assert first.tolist() == sorted(np.unique(keys, return_index=True)[1])
+    assert keys[first][numbers].tolist() == keys.tolist()
 
 
 def test_packing_keeps_small_counts_and_the_order_of_all():
@@ -42,14 +41,15 @@ def cells_of(*batches):
     window = OpenWindow(0, 1, Settings())
     for batch in batches:
         window.add(batch)
-    return window.cells()
+    cells = window.cells()
+    return cells.events(np.argsort(cells.numbers("key")))
 
 
 def test_cells_keep_every_users_totals_in_any_order_and_batches():
     events = Company(people=20).day(0).with_columns(position=pl.int_range(pl.len()))
-    whole = cells_of(events).frame
+    whole = cells_of(events)
     assert len(whole) < len(events)
-    assert whole.equals(cells_of(*events.sample(fraction=1, shuffle=True, seed=1).iter_slices(37)).frame)
+    assert whole.equals(cells_of(*events.sample(fraction=1, shuffle=True, seed=1).iter_slices(37)))
     totals = [frame.group_by("user").agg(pl.col("count", "bytes").sum()).sort("user") for frame in (whole, events)]
     assert totals[0].rows() == totals[1].rows()
 
@@ -58,8 +58,8 @@ def test_values_past_the_cap_are_counted_but_not_told_apart():
     company = Company(people=8, cast=["mirel"])
     paths = [f"/x/{number}" for number in range(3000)]
     cells = cells_of(company.act("mirel", 0, "file.read", len(paths), resource=paths))
-    assert cells.frame["count"].sum() == len(paths)
-    assert len(Counter(cells.hashes["resource"].tolist()).keys() - {0}) == MAX_VALUES["resource"]
+    assert cells["count"].sum() == len(paths)
+    assert cells["resource"].drop_nulls().n_unique() == MAX_VALUES["resource"]
 
 
 def test_own_hours_reach_two_past_those_often_kept_and_over_midnight():
@@ -71,10 +71,10 @@ def test_own_hours_reach_two_past_those_often_kept_and_over_midnight():
 
 
 def test_a_feature_that_bursts_for_everyone_says_less():
-    chance, temperament, seen = np.random.default_rng(0), Temperament(), np.ones((500, 2), bool)
+    chance, burstiness, seen = np.random.default_rng(0), Burstiness(), np.ones((500, 2), bool)
     for _ in range(40):
         surprise = chance.exponential([1, 3], (500, 2))
-        temperament = temperament.after(np.full(500, 50.0), seen, seen, surprise)
-    (mild, high) = temperament.tempered(np.array([[1.5, 1.5], [10, 10]], np.float32))
+        burstiness = burstiness.after(np.full(500, 50.0), seen, seen, surprise)
+    (mild, high) = burstiness.tempered(np.array([[1.5, 1.5], [10, 10]], np.float32))
     assert mild.tolist() == [1.5, 1.5]
     assert high[0] > 8.5 and high[1] < 6

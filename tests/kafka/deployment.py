@@ -15,7 +15,7 @@ from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
-from offhabit.messages import Features
+from offhabit.messages import Explanation
 from offhabit.settings.loading import load_settings
 from offhabit_agents.broker.connection import client_config, connect, offsets
 from offhabit_agents.broker.reading import open_reader, poll, read_partition
@@ -210,10 +210,10 @@ class Deployment:
         return [json.loads(record.value()) for record in self.records(self.topics.rejects)]
 
     def counted(self):
-        """How many events each user has in all the closed windows that the detectors were sent."""
+        """How many events each user has in all the closed windows that the combiner was told of."""
         assembler, counts = Assembler(), {}
-        for message in (assembler.add(record.value()) for record in self.records(self.topics.features)):
-            if isinstance(message, Features) and message.tick is None:
-                for user, hours in zip(message.window.users, message.context.hours, strict=True):
-                    counts.setdefault(user, {})[message.window.start] = round(hours.sum())
+        for message in (assembler.add(record.value()) for record in self.records(self.topics.scores)):
+            if isinstance(message, Explanation) and message.tick is None:
+                for user, hours in zip(message.context.users, message.context.hours, strict=True):
+                    counts.setdefault(user, {})[message.start] = round(hours.sum())
         return {user: sum(windows.values()) for user, windows in counts.items()}

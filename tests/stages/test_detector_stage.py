@@ -66,7 +66,7 @@ def test_scores_before_it_learns_and_learns_each_window_once(days, staged):
 
 def test_explains_the_highest_and_the_watched(days, staged):
     (scores,) = staged(Counter(), alerts={"watch": ["User03"]}).handle(days[1])
-    assert scores.top.users == ["user03", *USERS[20:]]
+    assert scores.explained == ["user03", *USERS[20:]]
     assert len(scores.shares) == 51
 
 

@@ -7,7 +7,7 @@ import msgspec
 import polars as pl
 
 from offhabit import codec
-from offhabit.messages import Features, Late, Sources
+from offhabit.messages import Claim, Explanation, Features, Late, Sources, Transfer
 from offhabit.schema.alerts import Alert, Provisional
 from offhabit.schema.events import EVENT_SCHEMA, HOUR, SECOND
 from offhabit.settings import Settings
@@ -51,7 +51,7 @@ class Wiring:
         self.settings = settings or configured()
         self.graces = dict.fromkeys(sources, 2 * HOUR) | (graces or {})
         self.ends = defaultdict(int)
-        self.outputs, self.late, self.described = [], [], []
+        self.outputs, self.late, self.described, self.explained = [], [], [], []
         self._build()
         self.tell(Sources(self.graces))
 
@@ -81,6 +81,13 @@ class Wiring:
         for output in self.windows[shard].handle(_through_a_topic(message)):
             if isinstance(output, Late):
                 self.late += output.rejects()
+                continue
+            if isinstance(output, Claim | Transfer):
+                self.deliver(output.shard, output)
+                continue
+            if isinstance(output, Explanation):
+                self.explained.append(output)
+                self.outputs += self.combiner.handle(_through_a_topic(output))
                 continue
             if isinstance(output, Features):
                 self.described.append(_through_a_topic(output))
@@ -114,13 +121,13 @@ class Wiring:
     def counted(self, user):
         """How many events the user had in each closed window, by its start."""
         return {
-            features.window.start: features.context.hours[features.window.users.index(user)].sum()
-            for features in self.described
-            if features.tick is None and user in features.window.users
+            each.start: each.context.hours[each.context.users.index(user)].sum()
+            for each in self.explained
+            if each.tick is None and user in each.context.users
         }
 
     def looks(self):
-        return [features for features in self.described if features.tick is not None]
+        return [each for each in self.explained if each.tick is not None]
 
     def provisional(self):
         return [output for output in self.outputs if isinstance(output, Provisional)]

@@ -9,14 +9,43 @@ import msgspec
 
 from offhabit import codec
 from offhabit.errors import OffhabitError
-from offhabit.messages import Close, Closed, Directory, Features, Message, Rows, Scores, Sources, Verdict
+from offhabit.messages import (
+    Claim,
+    Close,
+    Closed,
+    Directory,
+    Explanation,
+    Features,
+    Forget,
+    Forgotten,
+    Message,
+    Rows,
+    Scores,
+    Sources,
+    Transfer,
+    Verdict,
+)
 from offhabit_agents.broker.message_cache import MessageCache, caches_of
 from offhabit_agents.broker.topics import CHUNK_BYTES
 from offhabit_agents.broker.writer import Writer
 
-VERSION = 1
+VERSION = 2
 
-_Sent = Rows | Sources | Directory | Close | Features | Closed | Scores | Verdict
+_Sent = (
+    Rows
+    | Sources
+    | Directory
+    | Close
+    | Features
+    | Closed
+    | Scores
+    | Verdict
+    | Explanation
+    | Forget
+    | Forgotten
+    | Claim
+    | Transfer
+)
 # A sender that died leaves the start of a message behind; its successor sends all of it again.
 _ABANDONED_SECONDS = 86_400
 _SENDING_BYTES = 12
@@ -112,6 +141,6 @@ def _read_chunk(record: bytes) -> _Chunk:
         chunk = msgspec.msgpack.decode(memoryview(record)[1:], type=_Chunk)
     except msgspec.DecodeError:
         raise ForeignRecord("not a message between offhabit's stages") from None
-    if record[0] != VERSION:
+    if record[0] > VERSION:
         raise OffhabitError(f"a newer offhabit wrote a message of format {record[0]}: upgrade this worker")
     return chunk

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import msgspec
 
-from offhabit.messages import Closed, Features, Late, Scores, Stage
+from offhabit.messages import Claim, Closed, Explanation, Features, Forgotten, Late, Scores, Stage, Transfer
 from offhabit.reading.results import Reject
 from offhabit.schema.alerts import Alert, Provisional, to_json
 from offhabit.settings import Settings
@@ -34,9 +34,14 @@ def send_rejects(writer: StageWriter, rejects: Iterable[Reject]) -> None:
 
 def route(writer: StageWriter, topics: Topics, output: msgspec.Struct) -> None:
     match output:
-        case Features() | Closed(detector=""):
+        case Explanation():
+            post(writer, topics.scores, [0], output)
+            writer.confirm()  # it must be there before any score of its window
+        case Claim() | Transfer():
+            post(writer, topics.rows, [output.shard], output)
+        case Features() | Closed(detector="") | Forgotten(detector=""):
             post(writer, topics.features, [output.shard], output)
-        case Scores() | Closed():
+        case Scores() | Closed() | Forgotten():
             post(writer, topics.scores, [0], output)
         case Late():
             send_rejects(writer, output.rejects())

@@ -14,7 +14,7 @@ MAX_GROUPS = 64
 class Window(msgspec.Struct, frozen=True):
     """One shard's active users in one window: a row for each user, in sorted order, and a column for each feature.
 
-    A column keeps its meaning for ever. New ones appear on the right, up to `MAX_FEATURES`.
+    A column keeps its meaning for ever. New ones appear on the right; a plug-in is given the first `MAX_FEATURES`.
     """
 
     start: int
@@ -49,8 +49,25 @@ class Scored(msgspec.Struct, frozen=True):
     """For each user and feature, how much it drove the score. Not negative, on any scale."""
 
 
+class Remark(msgspec.Struct, frozen=True):
+    """A reason in a built-in detector's own terms, from its `explain(window, rows)`."""
+
+    row: int
+    name: str  # with the detector's name before it, the reason's `feature`
+    share: float  # on the scale of `Scored.shares`
+    text: str  # without a full stop. `{which}` stands for " (such as a, b)": the cells' values in `field`
+    cells: list[int] = []  # the evidence, best first. Those that the view did not `show` are left out
+    field: str = ""
+    observed: float = 0.0
+    expected: float = 0.0
+    span: tuple[int, int] | None = None  # when it was, in microseconds since 1970
+
+
 class Detector(Protocol):
-    """Scores a window, then learns it. The same windows must always give the same scores."""
+    """Scores a window, then learns it. The same windows must always give the same scores.
+
+    It may also have `forget(slots)`, which is called when those slots' users expire or are erased.
+    """
 
     def score(self, window: Window) -> Scored:
         """Must change nothing: an open window is scored many times before it is learned."""

@@ -1,1 +1,1 @@
-"""Events to per-user feature vectors."""
+"""A window of activity to feature vectors: the signals are run, and their amounts judged."""

@@ -4,8 +4,9 @@ import msgspec
 import numpy as np
 
 from offhabit.arrays import Floats, Ints
-from offhabit.features.catalogue import Feature
+from offhabit.profiles.tables import Shared
 from offhabit.schema.events import CATEGORIES
+from offhabit.signals.feature import Feature
 
 # At the very start every category is new, and the users' own warm-up covers that.
 _FIRST_WINDOWS = 4
@@ -26,3 +27,6 @@ class Adoption(msgspec.Struct, frozen=True):
     def ages(self, features: list[Feature]) -> Floats:
         """For each feature, the windows since its category arrived."""
         return np.array([self.age[CATEGORIES.index(each.category)] if each.category else np.inf for each in features])
+
+
+ADOPTION = Shared("adoption", Adoption)

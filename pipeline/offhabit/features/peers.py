@@ -3,7 +3,7 @@
 import numpy as np
 
 from offhabit.arrays import Array, Floats, Ints
-from offhabit.features.history import pack, unpack
+from offhabit.profiles.history import pack, unpack
 
 # This share of a team may rise together, by chance or as accomplices, without excusing each other.
 _ACCOMPLICES = 0.15

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from offhabit.arrays import Array, Floats
-from offhabit.features.profiles import Recent
+from offhabit.features.recent import Recent
 from offhabit.outputs import summary
 from offhabit.outputs.terminal import inert
 from offhabit.schema.alerts import Identity
@@ -39,6 +39,8 @@ def print_explanation(
     console.print(inert(user, "bold").append("  ").append(inert(summary.who(person), "not bold cyan")))
     if recent is None:
         console.print("Idle for so long that their habits have been forgotten.")
+    elif not len(recent.starts):
+        console.print("Seen only in failed or background sign-ins, which make no habits.")
     else:
         if not recent.ready:
             console.print(f"Still warming up after {counted(len(recent.starts), 'active window')}: no score yet.")

@@ -10,7 +10,6 @@ import msgspec
 
 from offhabit.outputs import summary
 from offhabit.schema.alerts import Finding, Schema, Technique
-from offhabit.triage.techniques import page_of
 
 Document = dict[str, Any]
 
@@ -129,7 +128,7 @@ def _ecs_techniques(techniques: list[Technique]) -> Document:
     return _filled(
         {
             "id": list(dict.fromkeys(each.id.partition(".")[0] for each in techniques)),
-            "reference": [page_of(each) for each in techniques],
+            "reference": [each.page for each in techniques],
             "subtechnique": _filled(below),
         }
     )

@@ -18,7 +18,6 @@ from offhabit.outputs import summary
 from offhabit.schema.alerts import Alert, Reason, RunSummary
 from offhabit.text import counted, printable
 from offhabit.triage.ledger import RISK_HALF_LIFE
-from offhabit.triage.techniques import page_of
 
 _SOURCES_LISTED = 12
 _LONGEST_FIELD = 160
@@ -109,7 +108,7 @@ def _reason(reason: Reason, alert: Alert) -> dict[str, Any]:
     return {
         "text": reason.text,
         "feature": reason.feature,
-        "technique": technique and (f"{technique.id} {technique.name}", page_of(technique)),
+        "technique": technique and (f"{technique.id} {technique.name}", technique.page),
         "events": [
             (f"{event.time:%H:%M:%S}", summary.what(event, _LONGEST_FIELD), summary.where(event)) for event in events
         ],

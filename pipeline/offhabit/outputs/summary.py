@@ -4,8 +4,7 @@ from datetime import datetime, timedelta
 
 from offhabit.schema.alerts import Evidence, Finding, Identity, Provisional
 from offhabit.signals.verbs import shortened
-from offhabit.text import counted
-from offhabit.triage.wording import size
+from offhabit.text import counted, size
 
 # A clock change makes a day an hour short.
 _WHOLE_DAY = timedelta(hours=23)

@@ -8,7 +8,19 @@ import msgspec
 import polars as pl
 
 from offhabit import codec
-from offhabit.messages import Close, Directory, Late, Message, Rows, Stage, Verdict
+from offhabit.messages import (
+    Claim,
+    Close,
+    Closed,
+    Directory,
+    Explanation,
+    Forget,
+    Late,
+    Message,
+    Stage,
+    Transfer,
+    Verdict,
+)
 from offhabit.people.snapshot import Snapshot
 from offhabit.runner.ahead import ahead
 from offhabit.runner.ordering import TimeOrder
@@ -20,7 +32,7 @@ from offhabit.stages.calendar import Calendar
 from offhabit.stages.clocks import QUORUM
 from offhabit.stages.combiner import CombinerStage
 from offhabit.stages.detector import DetectorStage
-from offhabit.stages.ingest import by_shard
+from offhabit.stages.ingest import for_shards
 from offhabit.stages.state import StageId
 from offhabit.stages.window import Output, WindowStage
 
@@ -64,6 +76,11 @@ class Pipeline:
         for snapshot in snapshots:
             list(self._tell_windows(Directory(snapshot)))
 
+    def forget(self, user: str) -> None:
+        """Erase a canonical user from every stage."""
+        for output in self._tell_windows(Forget(user)):
+            list(self._score(output))
+
     def verdict(self, alert_id: str, verdict: bool | None) -> list[msgspec.Struct]:
         """May be called between the outputs of `run`; it counts from the next window on."""
         return list(self.combiner.handle(Verdict(alert_id, verdict)))
@@ -90,7 +107,7 @@ class Pipeline:
         batch: list[Output] = []
         for output in outputs:
             batch.append(output)
-            if len(batch) > 1:
+            if isinstance(output, Closed):
                 yield batch
                 batch = []
         yield batch
@@ -99,13 +116,25 @@ class Pipeline:
         if isinstance(output, Late):
             yield output
             return
+        if isinstance(output, Explanation):
+            yield from self.combiner.handle(output)
+            return
         for detector in self._detectors[output.shard].values():
             for message in detector.handle(output):
                 yield from list(self.combiner.handle(message))
 
     def _tell_windows(self, message: Message) -> Iterator[Output]:
-        for window in self.windows:
-            yield from window.handle(message)
+        yield from self._deliver([(shard, message) for shard in range(len(self.windows))])
+
+    def _deliver(self, messages: list[tuple[int, Message]]) -> Iterator[Output]:
+        """To the window stages, and then what those send each other."""
+        while messages:
+            shard, message = messages.pop(0)
+            for output in self.windows[shard].handle(message):
+                if isinstance(output, Claim | Transfer):
+                    messages.append((output.shard, output))
+                else:
+                    yield output
 
     def _describe(
         self, frames: Iterable[pl.DataFrame], close: bool, advance: Callable[[float], None]
@@ -113,8 +142,7 @@ class Pipeline:
         grace = microseconds(self._settings.window.grace)
         for frame in frames:
             for _, _, events in self._calendar.split(frame):
-                for window, part in zip(self.windows, by_shard(events, len(self.windows)), strict=True):
-                    yield from window.handle(Rows("", part))
+                yield from self._deliver(list(enumerate(for_shards(events, len(self.windows)))))
                 self._latest = sorted(self._latest + events["time"].to_numpy()[-QUORUM:].tolist())[-QUORUM:]
                 if len(self._latest) == QUORUM:
                     yield from self._tell_windows(Close(min(self._latest[0], wall_clock()) - grace))

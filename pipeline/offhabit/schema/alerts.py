@@ -23,6 +23,18 @@ class Technique(msgspec.Struct, frozen=True):
     id: str
     name: str
 
+    @property
+    def page(self) -> str:
+        return f"https://attack.mitre.org/techniques/{self.id.replace('.', '/')}/"
+
+
+class Peers(msgspec.Struct, frozen=True):
+    """The range that holds the usual amounts of four in five of the user's peers."""
+
+    kind: Annotated[str, Meta(description="team, department, role or organisation.")]
+    low: float
+    high: float
+
 
 class Reason(msgspec.Struct, frozen=True, omit_defaults=True):
     """One thing that drove the score."""
@@ -32,6 +44,25 @@ class Reason(msgspec.Struct, frozen=True, omit_defaults=True):
     expected: Annotated[float, Meta(description="What this user usually does.")]
     text: str
     technique: Technique | None = None
+    peers: Peers | None = None
+    unit: Annotated[str, Meta(description="Of the amounts: `bytes`, or empty for a plain number.")] = ""
+    events: Annotated[int, Meta(description="How many are behind it in all; the evidence has a few.")] = 0
+    start: Annotated[datetime | None, Meta(description="With `end`, the stretch that a detector found.")] = None
+    end: datetime | None = None
+
+
+class Step(msgspec.Struct, frozen=True):
+    """When one of the reasons began."""
+
+    time: datetime
+    feature: str
+
+
+class Stakes(msgspec.Struct, frozen=True):
+    """What missing this alert would cost, beside an ordinary one. Its logarithm is in the score."""
+
+    factor: float = 1.0
+    because: list[str] = []
 
 
 class _Evidence(msgspec.Struct, frozen=True, omit_defaults=True, kw_only=True):
@@ -111,8 +142,8 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     user: str
     window_start: datetime
     window_end: datetime
-    score: Annotated[float, Meta(description="The ranking score; higher is stranger.")]
-    probability: Annotated[Fraction, Meta(description="The ensemble's posterior.")]
+    score: Annotated[float, Meta(description="The ranking score; higher is stranger, or has more at stake.")]
+    probability: Annotated[Fraction, Meta(description="The ensemble's posterior that the window is strange.")]
     rank: Annotated[int, Meta(ge=1, description="Among the alerts of its day.")]
     detectors: Annotated[dict[str, float], Meta(description="The score of each detector that is past its warm-up.")]
     reasons: Annotated[list[Reason], Meta(min_length=1, description="Strongest first.")]
@@ -122,6 +153,8 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     votes: Annotated[dict[str, Fraction], Meta(description="How strongly each detector voted for the alert.")] = {}
     person: Identity = Identity()
     watched: Annotated[bool, Meta(description="The user is on the watch list.")] = False
+    stakes: Stakes = msgspec.field(default_factory=Stakes)
+    story: Annotated[list[Step], Meta(description="The reasons that have evidence, in time order.")] = []
     evidence: list[Evidence] = []
     background: Background = msgspec.field(default_factory=Background)
 

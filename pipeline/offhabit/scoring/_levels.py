@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from offhabit.arrays import Flags, Floats, grown
+from offhabit.arrays import Flags, Floats, Ints, grown
 from offhabit.detectors.protocol import Window
-from offhabit.features.vocabulary import MIX_FAMILY
+from offhabit.signals.signal import Family
 
 # Nats of surprise that an ordinary day shows somewhere.
 ORDINARY = 2.5
@@ -16,7 +16,7 @@ _MIX_DECAY = 0.4
 
 def is_mix(window: Window) -> Flags:
     """The columns whose surprise is a likelihood ratio: all of it is evidence, and none needs an allowance."""
-    mix: Flags = window.families == MIX_FAMILY
+    mix: Flags = window.families == Family.MIX
     return mix
 
 
@@ -53,6 +53,9 @@ class Levels:
         """The levels with this window's evidence."""
         steps = np.where(is_mix(window), evidence, np.clip(evidence, *_STEP_LIMITS))
         return np.maximum(self.faded(window) + steps, 0)
+
+    def forget(self, slots: Ints) -> None:
+        self.table[slots[slots < len(self.table)]] = 0
 
     def add(self, window: Window, evidence: Floats) -> None:
         """During warm-up everything surprises, and none of it is held against the user afterwards."""

@@ -7,8 +7,8 @@ import numpy as np
 from offhabit.arrays import Array, ArrayState, Floats, grown, nest, unnest
 from offhabit.detectors import _checks as check
 from offhabit.detectors.protocol import FAMILIES, Scored, Window
-from offhabit.features.vocabulary import MIX_FAMILY
 from offhabit.scoring._levels import ORDINARY, renewed
+from offhabit.signals.signal import Family
 
 SAMPLE = 512
 SAMPLED_PER_WINDOW = 16
@@ -105,10 +105,10 @@ class SequenceDetector:
         columns[known, :-1] = self._columns[slots[known]]
         strain[known, :-1] = self._past[slots[known]] * np.float32(1 / STEPS_PER_NAT)
         past = strain[:, :-1]
-        of_mix = past[..., MIX_FAMILY] * MIX_FADE ** np.arange(past.shape[1], 0, -1)
+        of_mix = past[..., Family.MIX] * MIX_FADE ** np.arange(past.shape[1], 0, -1)
         again = surprise[np.arange(len(rows))[:, None, None], columns[:, :-1]]
         past[:] = renewed(PAST_WEIGHT * np.minimum(past, PAST_CAP), again, STANDING)
-        past[..., MIX_FAMILY] = of_mix
+        past[..., Family.MIX] = of_mix
         return strain, columns
 
     def _remember(self, window: Window) -> None:
@@ -139,5 +139,5 @@ def _frames(surprise: Floats, families: Array) -> tuple[Floats, Array]:
         members = np.flatnonzero(families == family)
         columns[:, family] = members[surprise[:, members].argmax(axis=1)]
     greatest = np.take_along_axis(surprise, columns, axis=1) * np.isin(np.arange(FAMILIES), families)
-    allowance = np.float32(ORDINARY) * (np.arange(FAMILIES) != MIX_FAMILY)
+    allowance = np.float32(ORDINARY) * (np.arange(FAMILIES) != Family.MIX)
     return np.clip(greatest - allowance, 0, CEILING), columns

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offhabit.arrays import ArrayState, Floats, grown
+from offhabit.arrays import ArrayState, Floats, Ints, grown
 from offhabit.detectors.protocol import Scored, Window
 from offhabit.scoring._levels import Levels, excess, is_mix, renewed
 from offhabit.settings.habit import HabitSettings
@@ -22,6 +22,8 @@ class HabitDetector:
     all excess and all levels: odd days count for more when they follow odd weeks. Features that the population shows
     to rise together (sign-ins and sign-outs, say) are counted about once.
     """
+
+    judges_newcomers = True
 
     def __init__(self, settings: HabitSettings):
         self._levels = Levels(0.5 ** (1 / settings.half_life))
@@ -44,6 +46,9 @@ class HabitDetector:
         self._levels.add(window, excess(window))
         high = (window.surprise[window.ready] > _HIGH).astype(np.float32)
         self._together = _TOGETHER_DECAY * grown(self._together, width, width) + high.T @ high
+
+    def forget(self, slots: Ints) -> None:
+        self._levels.forget(slots)
 
     def _overlap(self, window: Window) -> Floats:
         """How far each two features say the same thing. Until the population has shown it, their family decides."""

@@ -4,8 +4,10 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from offhabit.text import counted
 
-class Activity(NamedTuple):
+
+class Verb(NamedTuple):
     """Reads as "Copied" + "3 files to removable media", or "Failed to" + "copy" + the same."""
 
     past: str
@@ -15,12 +17,12 @@ class Activity(NamedTuple):
     label: str
 
 
-def _times(past: str, base: str, label: str) -> Activity:
-    return Activity(past, base, "{}", "time", label)
+def _times(past: str, base: str, label: str) -> Verb:
+    return Verb(past, base, "{}", "time", label)
 
 
-def _things(past: str, base: str, unit: str, tail: str = "") -> Activity:
-    return Activity(past, base, f"{{}} {tail}".strip(), unit, f"{unit}s {past} {tail}".strip())
+def _things(past: str, base: str, unit: str, tail: str = "") -> Verb:
+    return Verb(past, base, f"{{}} {tail}".strip(), unit, f"{unit}s {past} {tail}".strip())
 
 
 SIGN_IN = _times("signed in", "sign in", "sign-ins")
@@ -28,7 +30,7 @@ SIGN_OUT = _times("signed out", "sign out", "sign-outs")
 COPY_TO_MEDIA = _things("copied", "copy", "file", "to removable media")
 
 # The categories in which the verb is sure (none: all), the spellings of the action, and the verb.
-_KNOWN: list[tuple[str, str, Activity]] = [
+_KNOWN: list[tuple[str, str, Verb]] = [
     ("", "login logon signin userloggedin userloginfailed consolelogin usersessionstart", SIGN_IN),
     ("", "logout logoff signout usersessionend", SIGN_OUT),
     ("auth", "remotelogon", _times("signed in remotely", "sign in remotely", "remote sign-ins")),
@@ -71,8 +73,8 @@ _KNOWN: list[tuple[str, str, Activity]] = [
     ("network", "connect", _things("opened", "open", "network connection")),
 ]
 _BY_SPELLING = {
-    (category, spelling): activity
-    for categories, spellings, activity in _KNOWN
+    (category, spelling): verb
+    for categories, spellings, verb in _KNOWN
     for category in categories.split() or [""]
     for spelling in spellings.split()
 }
@@ -89,12 +91,13 @@ _WHOLE_CATEGORY = {
     "process": _things("ran", "run", "command"),
     "network": _times("used the network", "use the network", "network activity"),
 }
-_ANYTHING = Activity("had", "", "{}", "event", "other events")
+_ANYTHING = Verb("had", "", "{}", "event", "other events")
 _LONGEST_ACTION = 80
+LONGEST_NAME = 45
 
 
 @lru_cache(maxsize=1024)
-def activity_of(category: str, action: str) -> Activity:
+def verb_of(category: str, action: str) -> Verb:
     """An action that nobody foresaw is quoted as the log wrote it."""
     if not action:
         return _WHOLE_CATEGORY.get(category, _ANYTHING)
@@ -105,7 +108,15 @@ def activity_of(category: str, action: str) -> Activity:
     if category == "process":
         return _times(f"ran {name}", f"run {name}", f"runs of {name}")
     kind = f" ({category})" if category in _WHOLE_CATEGORY else ""
-    return Activity("had", "", f"{{}}{kind}", f"{name} event", f"{name} events")
+    return Verb("had", "", f"{{}}{kind}", f"{name} event", f"{name} events")
+
+
+def done(verb: Verb, number: int, *, failed: bool) -> str:
+    """Such as "Copied 3 files to removable media"."""
+    opening = f"failed to {verb.base}" if failed and verb.base else verb.past
+    unit = f"failed {verb.unit}" if failed and not verb.base else verb.unit
+    amount = {1: "once", 2: "twice"}.get(number) if unit == "time" else None
+    return f"{opening[0].upper()}{opening[1:]} {verb.rest.format(amount or counted(number, unit))}"
 
 
 def quoted(text: str, limit: int) -> str:

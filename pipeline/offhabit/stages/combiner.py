@@ -13,16 +13,16 @@ from msgspec.structs import asdict, replace
 from offhabit import codec
 from offhabit.arrays import Floats
 from offhabit.ensemble.fusion import Fusion
-from offhabit.messages import Closed, Message, Scores, Verdict
+from offhabit.messages import Closed, Explanation, Forgotten, Message, Scores, Verdict
 from offhabit.schema.alerts import Alert, Provisional, Trust
 from offhabit.schema.events import DAY
 from offhabit.settings import Settings
-from offhabit.stages.inbox import Inbox
+from offhabit.stages.inbox import Inbox, Scored
 from offhabit.triage.compose import compose, entry_of, local_time
 from offhabit.triage.ledger import Entry, Ledger
 from offhabit.triage.policy import Candidate, Policy
-from offhabit.triage.ranking import Ballot
-from offhabit.triage.score_history import History
+from offhabit.triage.ranking import Ranking
+from offhabit.triage.score_history import ScoreHistory
 
 
 class WindowScores(msgspec.Struct, frozen=True):
@@ -95,19 +95,24 @@ class CombinerStage:
         self._books = _Books()
         self._learned: dict[str, bytes] = {}  # the parts that change only with a window or a verdict
         self.ledger = Ledger()
-        self.history = History()
+        self.history = ScoreHistory()
 
     def handle(self, message: Message) -> Iterator[msgspec.Struct]:
         if isinstance(message, Scores):
             self._books.counts.late_scores += self._inbox.is_late(message)
             self._inbox.add(message)
-            if message.tick is not None and (parts := self._inbox.take_look(message.shard)):
-                yield from self._look(parts, message.tick)
+            if message.tick is not None and (scored := self._inbox.take_look(message.shard)):
+                yield from self._look(scored, message.tick)
         elif isinstance(message, Closed):
             tokens = self._inbox.close(message)
-            for parts in self._inbox.take_windows():
-                yield from self._finish(parts)
+            for scored in self._inbox.take_windows():
+                yield from self._finish(scored)
             yield from map(Finished, tokens)
+        elif isinstance(message, Explanation):
+            self._inbox.explain(message)
+        elif isinstance(message, Forgotten):
+            if self._inbox.has_forgotten(message):
+                self._forget(message.user)
         elif isinstance(message, Verdict):
             yield Receipt(message.alert_id, message.verdict, self._record(message))
         else:
@@ -132,19 +137,33 @@ class CombinerStage:
         self._inbox.restore(parts)
         self.history.restore(parts)
 
-    def _finish(self, parts: list[Scores]) -> Iterator[msgspec.Struct]:
-        books, day = self._books, local_time(parts[0].start, self._zone).date()
+    def _forget(self, user: str) -> None:
+        for entry in self.ledger.of_user(user):
+            self._fusion.pin(entry.id, {}, None)
+        self._books.raised = {name: each for name, each in self._books.raised.items() if each.notice.user != user}
+        self._move(user, None)
+
+    def _move(self, old: str, new: str | None) -> None:
+        self.ledger.move(old, new)
+        self.history.move(old, new)
+        self._learned = {}
+
+    def _finish(self, scored: Scored) -> Iterator[msgspec.Struct]:
+        for context in scored.contexts.values():
+            for old, new in context.renamed.items():
+                self._move(old, new)
+        books, day = self._books, local_time(scored.parts[0].start, self._zone).date()
         sent = books.sent.get(day, 0)
         room = self._settings.budget - sent
-        ballot = Ballot(parts, self._detectors, self._fusion, self.ledger, room=room, learn=True)
+        ranking = Ranking(*scored, self._detectors, self._fusion, learn=True)
         self._learned = {}
-        self.ledger.forget_before(ballot.start - self._settings.alerts.remember_days * DAY)
-        candidates = list(self._policy.candidates(ballot, self._fusion.threshold, self.ledger))
-        selection = self._policy.select(candidates, self.ledger, ballot.start, day, room)
-        alerts = self._compose(selection.chosen, ballot, sent)
+        self.ledger.forget_before(ranking.start - self._settings.alerts.remember_days * DAY)
+        candidates = list(self._policy.candidates(ranking, self._fusion.threshold, self.ledger))
+        selection = self._policy.select(candidates, self.ledger, ranking.start, day, room)
+        alerts = self._compose(selection.chosen, ranking, sent)
         for candidate in selection.chosen:
-            self.ledger.add(entry_of(candidate, ballot))
-        self.history.add(ballot.start, ballot.users, ballot.score, ballot.high_features())
+            self.ledger.add(entry_of(candidate, ranking))
+        self.history.add(ranking.start, ranking.users, ranking.score, ranking.high_features())
         books.sent = {day: sent + len(alerts)}
         books.raised_on = {other: count for other, count in books.raised_on.items() if other >= day}
         books.counts.windows += 1
@@ -152,31 +171,31 @@ class CombinerStage:
         books.counts.held_back += selection.held_back
         books.counts.suppressed += selection.suppressed
         yield WindowScores(
-            ballot.start, ballot.end, ballot.users, ballot.score, ballot.fused.probability, ballot.detectors
+            ranking.start, ranking.end, ranking.users, ranking.score, ranking.fused.probability, ranking.detectors
         )
         yield from alerts
-        yield from self._settle(ballot, {alert.id: alert for alert in alerts})
+        yield from self._settle(ranking, {alert.id: alert for alert in alerts})
 
-    def _look(self, parts: list[Scores], tick: int) -> Iterator[Provisional]:
+    def _look(self, scored: Scored, tick: int) -> Iterator[Provisional]:
         """Touches nothing that a final alert depends on."""
-        books, day = self._books, local_time(parts[0].start, self._zone).date()
+        books, day = self._books, local_time(scored.parts[0].start, self._zone).date()
         sent = books.raised_on.get(day, 0)
         room = self._settings.budget - sent
-        ballot = Ballot(parts, self._detectors, self._fusion, self.ledger, room=room, learn=False)
-        already = {raised.notice.user for raised in books.raised.values() if raised.end == ballot.end}
-        candidates = self._policy.candidates(ballot, self._fusion.threshold, self.ledger)
+        ranking = Ranking(*scored, self._detectors, self._fusion, learn=False)
+        already = {raised.notice.user for raised in books.raised.values() if raised.end == ranking.end}
+        candidates = self._policy.candidates(ranking, self._fusion.threshold, self.ledger)
         flagrant = [candidate for candidate in candidates if candidate.flagrant and candidate.user not in already]
-        selection = self._policy.select(flagrant, self.ledger, ballot.start, day, room)
-        for alert in self._compose(selection.chosen, ballot, sent):
+        selection = self._policy.select(flagrant, self.ledger, ranking.start, day, room)
+        for alert in self._compose(selection.chosen, ranking, sent):
             notice = Provisional(**asdict(alert), status="raised", as_of=local_time(tick, self._zone))
-            books.raised[alert.id] = _Raised(notice, ballot.end)
+            books.raised[alert.id] = _Raised(notice, ranking.end)
             books.raised_on[day] = alert.rank
             books.counts.provisional += 1
             yield notice
 
-    def _settle(self, ballot: Ballot, finals: dict[str, Alert]) -> Iterator[Provisional]:
+    def _settle(self, ranking: Ranking, finals: dict[str, Alert]) -> Iterator[Provisional]:
         """Confirm or withdraw the closed window's provisional alerts."""
-        for raised in [raised for raised in self._books.raised.values() if raised.end <= ballot.end]:
+        for raised in [raised for raised in self._books.raised.values() if raised.end <= ranking.end]:
             notice = raised.notice
             del self._books.raised[notice.id]
             if final := finals.get(notice.id):
@@ -184,16 +203,16 @@ class CombinerStage:
                     self._pin(final.id, raised.verdict)
                 yield Provisional(**asdict(final), status="confirmed", as_of=final.window_end)
                 continue
-            row = bisect_left(ballot.users, notice.user)
-            if ballot.users[row : row + 1] == [notice.user] and math.isfinite(score := float(ballot.score[row])):
-                notice = replace(notice, score=score, probability=float(ballot.fused.probability[row]))
+            row = bisect_left(ranking.users, notice.user)
+            if ranking.users[row : row + 1] == [notice.user] and math.isfinite(score := float(ranking.score[row])):
+                notice = replace(notice, score=score, probability=float(ranking.fused.probability[row]))
             yield replace(notice, status="withdrawn", as_of=notice.window_end)
 
-    def _compose(self, chosen: list[Candidate], ballot: Ballot, sent: int) -> list[Alert]:
+    def _compose(self, chosen: list[Candidate], ranking: Ranking, sent: int) -> list[Alert]:
         trust = self._trust() if chosen else {}
         return [
             compose(
-                candidate, ballot, rank=rank, past=self.history.of_user(candidate.user), trust=trust, zone=self._zone
+                candidate, ranking, rank=rank, past=self.history.of_user(candidate.user), trust=trust, zone=self._zone
             )
             for rank, candidate in enumerate(chosen, sent + 1)
         ]

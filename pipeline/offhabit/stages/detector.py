@@ -6,11 +6,11 @@ import msgspec
 import numpy as np
 
 from offhabit import codec
-from offhabit.arrays import Floats, Ints
-from offhabit.detectors.protocol import Scored, Window
+from offhabit.arrays import Flags, Floats, Ints
+from offhabit.detectors.protocol import MAX_FEATURES, Scored, Window
 from offhabit.errors import OffhabitError, UsageError
-from offhabit.messages import Closed, Features, Message, Scores
-from offhabit.scoring.registry import build_detector
+from offhabit.messages import Closed, Features, Forgotten, Message, Scores
+from offhabit.scoring.registry import BUILT_IN, build_detector
 from offhabit.settings import Settings
 from offhabit.stages.state import START_AGAIN, nested, within
 
@@ -19,6 +19,17 @@ class _Progress(msgspec.Struct):
     learned_until: int | None = None
     closed_until: int | None = None
     look: tuple[int, int] = (0, 0)  # the tick and start of the last provisional one
+    forgotten: int = 0  # the last serial
+
+
+def _as_released(window: Window) -> Window:
+    """A plug-in may hold tables of `MAX_FEATURES` columns."""
+    if len(window.features) <= MAX_FEATURES:
+        return window
+    tables = {
+        name: getattr(window, name)[..., :MAX_FEATURES] for name in ("families", "observed", "expected", "surprise")
+    }
+    return msgspec.structs.replace(window, features=window.features[:MAX_FEATURES], **tables)
 
 
 class DetectorStage:
@@ -34,7 +45,7 @@ class DetectorStage:
         self._model: dict[str, bytes] = {}
         self._model_changed = True
 
-    def handle(self, message: Message) -> Iterator[Scores | Closed]:
+    def handle(self, message: Message) -> Iterator[Scores | Closed | Forgotten]:
         progress = self._progress
         match message:
             case Features():
@@ -46,6 +57,13 @@ class DetectorStage:
                     progress.closed_until = message.until
                 if advances or message.token:
                     yield msgspec.structs.replace(message, detector=self._name)
+            case Forgotten():
+                if message.serial > progress.forgotten:
+                    progress.forgotten, self._model_changed = message.serial, True
+                    if forget := getattr(self._detector, "forget", None):
+                        forget(message.slots)
+                    if message.user:
+                        yield msgspec.structs.replace(message, detector=self._name)
             case _:
                 raise TypeError(f"a detector stage takes no {type(message).__name__}")
 
@@ -56,20 +74,33 @@ class DetectorStage:
         return features.tick is None or (features.tick, window.start) > progress.look
 
     def _score_then_learn(self, features: Features) -> Scores:
-        window = features.window
-        scores, shares = self._checked(self._detector.score(window), window)
+        window = features.window if self._name in BUILT_IN else _as_released(features.window)
+        newcomers_too = getattr(self._detector, "judges_newcomers", False)
+        valid = features.judged if newcomers_too and features.judged is not None else window.ready
+        scores, shares = self._checked(self._detector.score(window), window, valid)
         rows = self._rows_to_explain(window, scores)
-        top, top_shares = features.context.take(rows), shares[rows]
+        explain = getattr(self._detector, "explain", None) if self._name in BUILT_IN else None
+        remarks = explain(window, rows) if explain else []
         if features.tick is None:
             self._detector.learn(window)
             self._progress.learned_until, self._model_changed = window.end, True
         else:
             self._progress.look = features.tick, window.start
         return Scores(
-            self._shard, self._name, window.start, window.end, window.users, scores, top, top_shares, features.tick
+            self._shard,
+            self._name,
+            window.start,
+            window.end,
+            window.users,
+            scores,
+            shares[rows],
+            features.tick,
+            [window.users[row] for row in rows],
+            remarks,
+            features.context,
         )
 
-    def _checked(self, scored: Scored, window: Window) -> tuple[Floats, Floats]:
+    def _checked(self, scored: Scored, window: Window, valid: Flags) -> tuple[Floats, Floats]:
         """Scores with NaN for users who are warming up, and shares; or an error that names the detector."""
 
         def fault(text: str) -> OffhabitError:
@@ -82,7 +113,7 @@ class DetectorStage:
         users, features = len(window.users), len(window.features)
         if scores.shape != (users,) or shares.shape != (users, features):
             raise fault(f"shapes {scores.shape} and {shares.shape} for {users} users and {features} features")
-        scores[~window.ready] = np.nan
+        scores[~valid] = np.nan
         if np.isinf(scores).any():
             raise fault("an infinite score")
         if not ((shares >= 0) & (shares < np.inf))[~np.isnan(scores)].all():

@@ -6,6 +6,7 @@ import polars as pl
 
 from offhabit.hashing import shard_of
 from offhabit.messages import Facts, Rows
+from offhabit.profiles.attempts import guesses_among
 from offhabit.schema.events import EVENT_SCHEMA, narrowed
 from offhabit.stages.clocks import RECENT
 
@@ -50,4 +51,13 @@ def ingest(
     if not events.is_empty():
         latest = int(events["time"].to_numpy().max())
         facts = msgspec.structs.replace(facts, recent=_recent_records(events), latest=latest)
-    return [Rows(source, part, facts) for part in by_shard(events, shards)]
+    return for_shards(events, shards, source, facts)
+
+
+def for_shards(events: pl.DataFrame, shards: int, source: str = "", facts: Facts | None = None) -> list[Rows]:
+    """Each shard's own events, and the failed sign-ins to the others' accounts."""
+    parts = by_shard(events, shards)
+    if shards == 1 or (attempts := guesses_among(events)).is_empty():
+        return [Rows(source, part, facts) for part in parts]
+    owners = shard_of(attempts["user"], shards)
+    return [Rows(source, part, facts, attempts.filter(pl.Series(owners != shard))) for shard, part in enumerate(parts)]

@@ -9,8 +9,9 @@ from offhabit.errors import OffhabitError, UsageError
 from offhabit.messages import Stage
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
+from offhabit.stages import format_1
 
-FORMAT = 1
+FORMAT = 2
 
 _HEADER = "@header"
 START_AGAIN = "start afresh with an empty --state folder (for workers, also a new --prefix) and read the logs again"
@@ -43,7 +44,8 @@ def header(settings: Settings) -> bytes:
     return msgspec.json.encode(_Header(FORMAT, settings.shards, settings.window.length, settings.timezone))
 
 
-def check_header(stored: bytes, settings: Settings) -> None:
+def check_header(stored: bytes, settings: Settings) -> int:
+    """Returns the format."""
     try:
         if (version := msgspec.json.decode(stored, type=_Versioned).format) > FORMAT:
             raise OffhabitError(
@@ -63,6 +65,7 @@ def check_header(stored: bytes, settings: Settings) -> None:
                 f"the stored state was built with {name} = {old} and cannot change to {new}: "
                 f"set it back, or {START_AGAIN}"
             )
+    return version
 
 
 def dump(stage: Stage, settings: Settings) -> dict[str, bytes]:
@@ -70,9 +73,10 @@ def dump(stage: Stage, settings: Settings) -> dict[str, bytes]:
 
 
 def load(stage: Stage, parts: Mapping[str, bytes], settings: Settings) -> None:
-    check_header(parts.get(_HEADER, b""), settings)
+    version = check_header(parts.get(_HEADER, b""), settings)
+    own = {name: part for name, part in parts.items() if name != _HEADER}
     try:
-        stage.restore({name: part for name, part in parts.items() if name != _HEADER})
+        stage.restore(format_1.window_parts(own) if version == 1 and "profiles/roster" in own else own)
     except (KeyError, ValueError, msgspec.DecodeError) as error:
         raise damaged(repr(error)) from error
 

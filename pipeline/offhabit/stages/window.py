@@ -3,20 +3,39 @@
 from collections.abc import Iterator, Mapping
 
 import msgspec
+import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
 from offhabit import codec
-from offhabit.features.open_window import OpenWindow
+from offhabit.arrays import Ints
 from offhabit.features.profiles import Census, Profiles
-from offhabit.messages import Close, Closed, Directory, Facts, Features, Late, Message, Rows, Sources
+from offhabit.hashing import hash_strings, shard_of
+from offhabit.messages import (
+    Claim,
+    Close,
+    Closed,
+    Directory,
+    Explanation,
+    Facts,
+    Features,
+    Forget,
+    Forgotten,
+    Late,
+    Message,
+    Rows,
+    Sources,
+    Transfer,
+)
 from offhabit.people.snapshot import Snapshot
+from offhabit.profiles.open_window import OpenWindow
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages.calendar import Calendar
 from offhabit.stages.clocks import Clocks, Partition
 from offhabit.stages.state import nested, within
 
-Output = Features | Closed | Late
+Output = Explanation | Features | Closed | Forgotten | Claim | Transfer | Late
 
 
 class SourceStatus(msgspec.Struct, frozen=True):
@@ -52,10 +71,11 @@ class _Progress(msgspec.Struct):
     repeats: int = 0
     late: int = 0
     closed: int = 0
+    forgettings: int = 0
 
 
 class WindowStage:
-    """One shard's events in; `Features` and `Closed` out to the detectors, and `Late` to the rejects."""
+    """One shard's events in; `Features` out to the detectors, `Explanation` to the combiner, `Late` to the rejects."""
 
     def __init__(self, settings: Settings, shard: int) -> None:
         self.profiles = Profiles(settings)
@@ -83,6 +103,13 @@ class WindowStage:
             case Close():
                 if message not in self._progress.requests:
                     self._progress.requests.append(message)
+            case Forget(user):
+                yield from self._forget(user)
+            case Claim():
+                yield from self._hand_over(message.names)
+            case Transfer():
+                self.profiles.put_in(message.moving)
+                self._encoded.pop("profiles", None)
             case _:
                 raise TypeError(f"the window stage takes no {type(message).__name__}")
         yield from self._answer_requests()
@@ -90,6 +117,33 @@ class WindowStage:
         yield from self._close(self._released(live))
         if self._interval and isinstance(message, Rows) and message.facts:
             yield from self._look(message.facts, live)
+
+    def _forget(self, user: str) -> Iterator[Forgotten]:
+        for window in self._open.values():
+            window.rename({user: None})
+        for since, snapshot in self._directories.items():
+            self._directories[since] = replace(snapshot, people=[each for each in snapshot.people if each.user != user])
+        self._encoded = {}
+        own = shard_of(pl.Series([user]), self._settings.shards)[0] == self._shard
+        yield from self._forgotten(self.profiles.forget(user), user if own else "")
+
+    def _forgotten(self, slots: Ints, user: str = "") -> Iterator[Forgotten]:
+        if len(slots) or user:
+            self._progress.forgettings += 1
+            yield Forgotten(self._shard, self._progress.forgettings, slots, user)
+
+    def _claims(self, names: dict[str, str]) -> Iterator[Claim]:
+        owners = shard_of(pl.Series(list(names), dtype=pl.String), self._settings.shards)
+        for shard in sorted(set(owners.tolist()) - {self._shard}):
+            yield Claim(shard, {old: names[old] for old, owner in zip(names, owners, strict=True) if owner == shard})
+
+    def _hand_over(self, names: dict[str, str]) -> Iterator[Transfer | Forgotten]:
+        for old, known in zip(names, self.profiles.knows(hash_strings(pl.Series(list(names)))), strict=True):
+            slot = self.profiles.slot_of(old) if known else -1
+            if known and (moving := self.profiles.take_out(old, names[old])):
+                self._encoded.pop("profiles", None)
+                yield Transfer(int(shard_of(pl.Series([moving.new]), self._settings.shards)[0]), moving)
+                yield from self._forgotten(np.array([slot]))
 
     def _released(self, live: bool) -> int | None:
         """The time up to which no partition holds windows back."""
@@ -121,6 +175,10 @@ class WindowStage:
         progress = self._progress
         events = rows.events if rows.facts is None else self._unseen_rows(rows.source, rows.events, rows.facts)
         progress.repeats += len(rows.events) - len(events)
+        # Attempts are a set, so a repeat changes nothing.
+        for start, end, part in self._calendar.split(rows.attempts) if rows.attempts is not None else ():
+            if progress.closed_until is None or start >= progress.closed_until:
+                self._window_at(start, end).add_attempts(part)
         if events.is_empty():
             return
         if progress.closed_until is not None and (late := events["time"] < progress.closed_until).any():
@@ -129,13 +187,17 @@ class WindowStage:
             yield Late(overdue)
         progress.events += len(events)
         for start, end, part in self._calendar.split(events):
-            if start not in self._open:
-                self._open[start], progress.ends[start] = self._new_window(start, end), end
-                self._note_time(start)
-            self._open[start].add(part)
-            self._encoded.pop(f"open/{start}", None)
+            self._window_at(start, end).add(part)
             if start not in progress.unseen:
                 progress.unseen.append(start)
+
+    def _window_at(self, start: int, end: int) -> OpenWindow:
+        """To be changed."""
+        if start not in self._open:
+            self._open[start], self._progress.ends[start] = self._new_window(start, end), end
+            self._note_time(start)
+        self._encoded.pop(f"open/{start}", None)
+        return self._open[start]
 
     def _new_window(self, start: int, end: int) -> OpenWindow:
         return OpenWindow(start, end, self._settings, known=self.profiles.knows)
@@ -164,14 +226,15 @@ class WindowStage:
                 progress.closed += 1
             progress.closed_until = until
             progress.unseen = [start for start in progress.unseen if start >= until]
-            for superseded in sorted(since for since in self._directories if since <= until)[:-1]:
+            applied = self.profiles.directory_as_of
+            for superseded in [since for since in self._directories if applied is not None and since < applied]:
                 del self._directories[superseded]
                 self._encoded.pop("directory", None)
         elif not token:
             return
         yield Closed(self._shard, progress.closed_until or 0, token)
 
-    def _look(self, facts: Facts, live: bool) -> Iterator[Features]:
+    def _look(self, facts: Facts, live: bool) -> Iterator[Output]:
         """Describe the current windows that have changed, and learn nothing from them.
 
         A look is due when event time has moved on by the interval. The wall clock stands in for it during silence.
@@ -190,14 +253,15 @@ class WindowStage:
                 progress.unseen.remove(start)
                 yield from self._describe(start, progress.tick)
 
-    def _describe(self, start: int, tick: int | None) -> Iterator[Features]:
+    def _describe(self, start: int, tick: int | None) -> Iterator[Output]:
         if self._open[start].empty:
             return
-        in_force = [since for since in self._directories if since <= start]
-        directory = self._directories[max(in_force)] if in_force else None
-        window, context = self.profiles.describe(self._open[start], directory, learn=tick is None)
-        if window.users:
-            yield Features(self._shard, window, context, tick)
+        in_force = [self._directories[since] for since in sorted(self._directories) if since <= start]
+        if found := self.profiles.describe(self._open[start], in_force, learn=tick is None):
+            yield Explanation(self._shard, start, found.window.end, found.context, tick)
+            yield Features(self._shard, found.window, tick, found.judged)
+            yield from self._forgotten(found.expired)
+            yield from self._claims(found.earlier_names)
 
     def status(self) -> WindowStatus:
         progress = self._progress

@@ -8,17 +8,30 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from offhabit.arrays import Floats
-from offhabit.schema.alerts import Alert, Background, Case, Evidence, Identity, Reason, Trust
+from offhabit.schema.alerts import (
+    EVIDENCE_FIELDS,
+    Alert,
+    Background,
+    Case,
+    Evidence,
+    Identity,
+    Peers,
+    Reason,
+    Stakes,
+    Step,
+    Trust,
+)
+from offhabit.signals import advice
+from offhabit.signals.registry import measure_of, next_step_of, technique_of
+from offhabit.signals.signal import Event
 from offhabit.signals.verbs import shortened
 from offhabit.triage import wording
-from offhabit.triage.advice import next_step
 from offhabit.triage.drivers import Driver
 from offhabit.triage.ledger import Entry, alert_id, case_id, risk_of
-from offhabit.triage.particulars import Event, events_behind, particulars_of
+from offhabit.triage.particulars import events_behind, particulars_of
 from offhabit.triage.policy import Candidate
-from offhabit.triage.ranking import Ballot, Story
+from offhabit.triage.ranking import Ranking, Story
 from offhabit.triage.score_history import Past
-from offhabit.triage.techniques import technique_of
 
 _HIGH = 2.0  # nats
 _REASONS_ADVISED_ON = 3
@@ -34,27 +47,27 @@ def local_time(microseconds: int, zone: tzinfo) -> datetime:
     return time.astimezone(timezone(timedelta(minutes=minutes)))
 
 
-def entry_of(candidate: Candidate, ballot: Ballot) -> Entry:
+def entry_of(candidate: Candidate, ranking: Ranking) -> Entry:
     """What is remembered of the alert."""
-    identifier = alert_id(candidate.user, ballot.start, ballot.end)
+    identifier = alert_id(candidate.user, ranking.start, ranking.end)
     return Entry(
         id=identifier,
         user=candidate.user,
-        start=ballot.start,
+        start=ranking.start,
         case=candidate.case[-1].case if candidate.case else case_id(identifier),
         score=candidate.score,
         probability=candidate.probability,
-        votes=_finite(ballot.fused.votes, candidate.row),
+        votes=_finite(ranking.fused.votes, candidate.row),
         levels=_pattern(candidate.story) if candidate.story else {},
     )
 
 
 def compose(
-    candidate: Candidate, ballot: Ballot, *, rank: int, past: list[Past], trust: dict[str, Trust], zone: tzinfo
+    candidate: Candidate, ranking: Ranking, *, rank: int, past: list[Past], trust: dict[str, Trust], zone: tzinfo
 ) -> Alert:
-    entry, story = entry_of(candidate, ballot), candidate.story
+    entry, story = entry_of(candidate, ranking), candidate.story
     case = [*candidate.case, entry]
-    start = local_time(ballot.start, zone)
+    start = local_time(ranking.start, zone)
     scores = {local_time(window.start, zone): _rounded(window.score) for window in past}
     behind = {driver: events_behind(story, driver) for driver in story.drivers} if story else {}
     reasons = list(_reasons(story, behind, past, zone)) if story else []
@@ -63,17 +76,24 @@ def compose(
         id=entry.id,
         user=candidate.user,
         window_start=start,
-        window_end=local_time(ballot.end, zone),
+        window_end=local_time(ranking.end, zone),
         score=candidate.score,
         probability=min(1.0, candidate.probability),
         rank=rank,
-        detectors=_finite(ballot.detectors, candidate.row),
-        reasons=reasons or [_general_reason(candidate, ballot)],
-        next_step=next_step([driver.feature for driver in leading]),
-        case=Case(entry.case, local_time(case[0].start, zone), len(case), round(risk_of(case, ballot.start), 1)),
+        detectors=_finite(ranking.detectors, candidate.row),
+        reasons=reasons or [_general_reason(candidate, ranking)],
+        next_step=_next_step(leading),
+        case=Case(entry.case, local_time(case[0].start, zone), len(case), round(risk_of(case, ranking.start), 1)),
         votes={name: round(vote, 4) for name, vote in entry.votes.items()},
         person=_identity(story) if story else Identity(),
         watched=candidate.watched,
+        stakes=Stakes(float(ranking.stakes[candidate.row]), ranking.at_stake(candidate.user)),
+        story=[
+            Step(local_time(time, zone), name)
+            for time, name in sorted(
+                (min(it["time"] for it in events), each.feature.name) for each, events in behind.items() if events
+            )
+        ],
         evidence=[
             _exhibit(driver.feature.name, event, zone)
             for driver, events in behind.items()
@@ -88,10 +108,27 @@ def compose(
     )
 
 
+def _next_step(drivers: list[Driver]) -> str:
+    """A signal's finding comes first; then who did it, what was done, and last when."""
+    ordered = sorted(
+        drivers,
+        key=lambda it: (
+            not it.sentence or bool(it.remark),
+            not measure_of(it.feature).about_identity or bool(it.remark),
+        ),
+    )
+    steps = [next_step_of(driver.feature) for driver in ordered]
+    vague = advice.WHY_THEN, advice.OTHERWISE
+    return next((step for step in steps if step not in vague), steps[0] if steps else advice.OTHERWISE)
+
+
 def _pattern(story: Story) -> dict[str, float]:
     """All that was high, and not only what was named: tomorrow the same activity may lead with another feature."""
     context, row = story.context, story.row
-    columns = {*np.flatnonzero(context.surprise[row] >= _HIGH).tolist(), *(driver.column for driver in story.drivers)}
+    columns = {
+        *np.flatnonzero(context.surprise[row] >= _HIGH).tolist(),
+        *(it.column for it in story.drivers if not it.remark),
+    }
     levels = np.maximum(context.observed[row], context.expected[row])
     return {context.features[column].name: float(levels[column]) for column in sorted(columns)}
 
@@ -104,22 +141,28 @@ def _reasons(story: Story, behind: dict[Driver, list[Event]], past: list[Past], 
         # Earlier days are named once, and again only for a reason that would make no sense without them.
         high_on = [] if dated and driver.stands_out else high_on
         dated = dated or bool(high_on)
-        text = wording.reason(driver, _peers(story, driver), particulars_of(story, driver, events), high_on)
+        peers, span = _peers(story, driver), driver.remark and driver.remark.span
+        text = wording.reason(driver, peers, particulars_of(story, driver, events), high_on)
         technique = technique_of(driver.feature) if driver.stands_out else None
-        yield Reason(name, round(driver.observed, 2), round(driver.expected, 2), text, technique)
+        amounts = round(driver.observed, 2), round(driver.expected, 2)
+        events_in_all = 0 if driver.remark or not events else events[0].get("behind", 0)
+        stretch = (local_time(time, zone) for time in span or ())
+        yield Reason(name, *amounts, text, technique, peers, measure_of(driver.feature).unit, events_in_all, *stretch)
 
 
-def _general_reason(candidate: Candidate, ballot: Ballot) -> Reason:
-    scores = ballot.fused.score[np.isfinite(ballot.fused.score)]
+def _general_reason(candidate: Candidate, ranking: Ranking) -> Reason:
+    scores = ranking.score[np.isfinite(ranking.score)]
     place = 1 + np.count_nonzero(scores > candidate.score)
     text = f"No one activity stands out, but the detectors together rank this user {place:,} of {len(scores):,}."
     return Reason("overall", round(candidate.score, 2), round(float(np.median(scores)), 2), text)
 
 
-def _peers(story: Story, driver: Driver) -> wording.Peers | None:
+def _peers(story: Story, driver: Driver) -> Peers | None:
+    if not measure_of(driver.feature).amount:
+        return None
     group = story.context.peer_group[story.row]
     low, high = story.context.peer_usual[group, driver.column].tolist()
-    return wording.Peers(story.context.peer_kind[group], low, high) if math.isfinite(low + high) else None
+    return Peers(story.context.peer_kind[group], round(low, 2), round(high, 2)) if math.isfinite(low + high) else None
 
 
 def _identity(story: Story) -> Identity:
@@ -137,12 +180,7 @@ def _exhibit(feature: str, event: Event, zone: tzinfo) -> Evidence:
         action=shortened(event["action"], _LONGEST_FIELD),
         outcome="failure" if event["failed"] else "success",
         count=event["count"] or 1,
-        host=_clipped(event["host"]),
-        resource=_clipped(event["resource"]),
-        src_ip=_clipped(event["src_ip"]),
-        country=_clipped(event["country"]),
-        bytes=event["bytes"] or None,
-        attachments=event["attachments"] or None,
+        **{field.name: _shown(event.get(field.column)) for field in EVIDENCE_FIELDS},
         **place,
     )
 
@@ -163,6 +201,11 @@ def _finite(columns: dict[str, Floats], row: int) -> dict[str, float]:
 
 def _rounded(value: float) -> float:
     return float(f"{value:.4g}")
+
+
+def _shown(value: object) -> object:
+    """A size of zero was not given."""
+    return _clipped(value) if isinstance(value, str) else value if isinstance(value, bool) else value or None
 
 
 def _clipped(text: str | None) -> str | None:

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from offhabit.features.catalogue import Feature
-from offhabit.signals.verbs import SIGN_IN, SIGN_OUT, activity_of
+from offhabit.detectors.protocol import Remark
+from offhabit.signals.feature import Feature
+from offhabit.signals.registry import measure_of
+from offhabit.signals.signal import CONVINCING
+from offhabit.signals.verbs import SIGN_IN, SIGN_OUT, verb_of
 
 MOST_REASONS = 5
 # In nats: below this, a value turns up by chance on more than one day in twenty.
@@ -17,14 +20,6 @@ _WORTH_NAMING_IF_MILD = 0.25
 _SAID_ALREADY = 0.35
 # After any other reason, this one adds nothing.
 _VARIETY = Feature("distinct", entity="action")
-_NARROWER = {
-    ("off_hours", "count"),
-    ("rest_day", "count"),
-    ("guessing", "count"),
-    ("rare", "new"),
-    ("new", "distinct"),
-    ("rare", "distinct"),
-}
 
 
 class Driver(NamedTuple):
@@ -37,12 +32,17 @@ class Driver(NamedTuple):
     expected: float
     surprise: float
     built_up: bool  # earlier days' evidence is in the share
+    sentence: str = ""  # of a signal's finding or a detector's remark
+    remark: Remark | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.feature)
 
     @property
     def stands_out(self) -> bool:
         """In this window by itself."""
         unheard_of = self.observed >= 1 and self.expected < 0.1
-        return unheard_of or (self.observed > self.expected and self.surprise >= ODD)
+        return bool(self.sentence) or unheard_of or (self.observed > self.expected and self.surprise >= ODD)
 
 
 def worth_naming(drivers: list[Driver]) -> list[Driver]:
@@ -50,22 +50,32 @@ def worth_naming(drivers: list[Driver]) -> list[Driver]:
     left = _without_echoes(drivers)
     strongest = max((driver.share for driver in left), default=0)
     left = [
-        one for one in left if one.share >= strongest * (_WORTH_NAMING if one.stands_out else _WORTH_NAMING_IF_MILD)
+        one
+        for one in left
+        if _is_plain(one) or one.share >= strongest * (_WORTH_NAMING if one.stands_out else _WORTH_NAMING_IF_MILD)
     ]
     if not left:
         return []
 
-    def with_its_activity(driver: Driver) -> tuple[float, float]:
-        return sum(other.share for other in left if _topic(other.feature) == _topic(driver.feature)), driver.share
+    def with_its_activity(driver: Driver) -> tuple[float, float, float]:
+        together = sum(other.share for other in left if _topic(other.feature) == _topic(driver.feature))
+        return driver.surprise * _is_plain(driver), together, driver.share
 
-    def news(driver: Driver) -> float:
-        return driver.share * _SAID_ALREADY ** sum(_overlaps(driver.feature, other.feature) for other in named)
+    def news(driver: Driver) -> tuple[float, float]:
+        return driver.surprise * _is_plain(driver), driver.share * _SAID_ALREADY ** sum(
+            _overlaps(driver.feature, other.feature) for other in named
+        )
 
     named = [max(left, key=with_its_activity)]
     left = [driver for driver in left if driver in named or driver.feature != _VARIETY]
     while len(named) < min(len(left), MOST_REASONS):
         named.append(max((driver for driver in left if driver not in named), key=news))
     return named
+
+
+def _is_plain(driver: Driver) -> bool:
+    """A strong finding names what happened, so it comes before amounts."""
+    return bool(driver.sentence) and driver.surprise >= CONVINCING / 2
 
 
 def _without_echoes(drivers: list[Driver]) -> list[Driver]:
@@ -81,10 +91,10 @@ def _without_echoes(drivers: list[Driver]) -> list[Driver]:
 
 def _stands_for(narrow: Driver, wide: Driver) -> bool:
     one, other = narrow.feature, wide.feature
-    if one.measure == other.measure and narrow.stands_out and not (one.failed or other.failed):
-        return (activity_of(one.category, one.action), activity_of(other.category, other.action)) == (SIGN_IN, SIGN_OUT)
+    if one.measure == other.measure and narrow.stands_out and not narrow.sentence and not (one.failed or other.failed):
+        return (verb_of(one.category, one.action), verb_of(other.category, other.action)) == (SIGN_IN, SIGN_OUT)
     holds_the_rise = narrow.stands_out and wide.observed - wide.expected <= narrow.observed + 0.5
-    if (one.measure, other.measure) not in _NARROWER or not (holds_the_rise or narrow.observed == wide.observed > 0):
+    if other.measure not in measure_of(one).narrows or not (holds_the_rise or narrow.observed == wide.observed > 0):
         return False
     if one.measure == "guessing":
         return other.category == "auth" and other.failed

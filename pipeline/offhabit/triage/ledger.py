@@ -71,6 +71,16 @@ class Ledger:
         self._by_id[entry.id] = entry
         self._by_user.setdefault(entry.user, []).append(entry)
 
+    def move(self, old: str, new: str | None) -> None:
+        """A user's alerts to another name, or with None to nobody. Their ids stay."""
+        for entry in self._by_user.pop(old, ()):
+            if new is None:
+                del self._by_id[entry.id]
+            else:
+                entry.user = new
+        if new is not None and (entries := [entry for entry in self._by_id.values() if entry.user == new]):
+            self._by_user[new] = entries
+
     def forget_before(self, time: int) -> None:
         while (oldest := next(iter(self._by_id.values()), None)) and oldest.start < time:
             del self._by_id[oldest.id], self._by_user[oldest.user][0]
@@ -83,12 +93,6 @@ class Ledger:
         if not entries or now - entries[-1].start > CASE_GAP:
             return []
         return [entry for entry in entries if entry.case == entries[-1].case]
-
-    def with_open_case(self, now: int, probability: float) -> set[str]:
-        """Those whose case has had an alert at least this probable."""
-        return {
-            user for user in self._by_user if any(it.probability >= probability for it in self.open_case(user, now))
-        }
 
     def benign_levels(self, user: str, now: int) -> dict[str, float]:
         """For each feature, the most that an analyst lately called benign for this user."""

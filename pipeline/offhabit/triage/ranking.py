@@ -1,26 +1,27 @@
-"""All detectors' scores for one window, side by side, and what drove each user's."""
+"""All detectors' scores for one window, side by side, with what is at stake and what drove each user's."""
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from offhabit.arrays import Flags, Floats
+from offhabit.arrays import Floats, grown
 from offhabit.ensemble.fusion import Fusion
-from offhabit.features.context import Context
+from offhabit.features.context import NO_COLUMN, Context
 from offhabit.messages import Scores
+from offhabit.signals.feature import Feature
+from offhabit.signals.registry import measure_of
 from offhabit.triage.drivers import ODD, Driver, worth_naming
-from offhabit.triage.ledger import Ledger
 
 _FEATURES_WEIGHED = 12
 # The detector that adds up evidence over days. Its shares are in nats: more than today's surprise came from earlier.
 _ACCUMULATING = "habit"
 # Keeps the order of the reasons when no detector has any weight or vote.
 _LEAST_SAY = 1e-6
-# A less probable alert does not make a case known, nor pass a known one while the budget has room for both.
-_CREDIBLE = 1 / 3
+MAX_STAKES = 10.0
 
 
 class Story(NamedTuple):
@@ -31,71 +32,104 @@ class Story(NamedTuple):
     drivers: list[Driver]
 
 
-class Ballot:
-    """A row for each user of every shard in `parts`, in sorted order."""
+class Ranking:
+    """A row for each user of every shard in `parts`, in sorted order. `contexts` are by shard."""
 
     def __init__(
         self,
         parts: Sequence[Scores],
+        contexts: Mapping[int, Context],
         detectors: Sequence[str],
         fusion: Fusion,
-        ledger: Ledger,
         *,
-        room: int,
         learn: bool,
     ) -> None:
-        self._parts = sorted(parts, key=lambda part: (part.shard, part.detector))
+        self._parts, self._contexts = sorted(parts, key=lambda part: (part.shard, part.detector)), contexts
         self.start, self.end = parts[0].start, parts[0].end
         self.users, self.detectors = _side_by_side(self._parts, detectors)
         self.fused = fusion.combine(self.detectors, learn=learn)
-        in_cases = ledger.with_open_case(self.start, _CREDIBLE)
-        known = np.array([user in in_cases for user in self.users], bool)
-        self.score = _newcomers_first(self.fused.score, self.fused.probability, fusion.threshold, known, room)
+        self._at_stake: dict[str, dict[str, float]] = {}
+        for context in contexts.values():
+            for row, factor, text in context.stakes:
+                self._at_stake.setdefault(context.users[row], {})[text] = factor
+        self.stakes = np.ones(len(self.users))
+        for user, factors in self._at_stake.items():
+            self.stakes[bisect_left(self.users, user)] = min(math.prod(factors.values()), MAX_STAKES)
+        self.score: Floats = self.fused.score + np.log(self.stakes)
+        # The probability that would carry the same risk with ordinary stakes.
+        weighted = self.fused.probability * self.stakes
+        self.urgency: Floats = weighted / (weighted + 1 - self.fused.probability)
 
     def ranked(self, least: float) -> list[int]:
-        """The rows with at least this probability, strangest first. Ties go by name."""
-        rows = np.flatnonzero((self.fused.probability >= least) & np.isfinite(self.score))
+        """The rows with at least this urgency, highest score first. Ties go by name."""
+        rows = np.flatnonzero((self.urgency >= least) & np.isfinite(self.score))
         return [int(row) for row in rows[np.argsort(-self.score[rows], kind="stable")]]
+
+    def at_stake(self, user: str) -> list[str]:
+        return list(self._at_stake.get(user, ()))
 
     def story(self, row: int) -> Story | None:
         """None for a user who is not among any detector's highest."""
         places = self._places.get(self.users[row])
-        if not places:
+        if not places or (context := self._contexts.get(places[0][0].shard)) is None:
             return None
-        context, place = places[0][0].top, places[0][1]
+        place = bisect_left(context.users, self.users[row])
+        if context.users[place : place + 1] != [self.users[row]]:
+            return None
         shares = np.zeros(len(context.features))
         built_up = np.zeros(len(context.features), bool)
+        remarks = []
         for part, top_row in places:
-            own = np.nan_to_num(part.shares[top_row].astype(float), nan=0, posinf=0).clip(min=0)
-            if own.any():
-                shares += own / own.sum() * self._say(part.detector, row)
+            own, say = grown(part.shares[top_row].astype(float), len(shares)), self._say(part.detector, row)
+            said = [remark for remark in part.remarks if remark.row == place]
+            if total := own.sum() + sum(remark.share for remark in said):
+                shares += own / total * say
+                remarks += [(part.detector, remark, remark.share / total * say) for remark in said]
                 if part.detector == _ACCUMULATING:
                     built_up = own > context.surprise[place] + 0.01
-        strongest = np.argsort(-shares, kind="stable")[:_FEATURES_WEIGHED]
+        whole = shares.sum() + sum(share for _, _, share in remarks)
+        sentences = {column: text for at, column, text in context.sentences if at == place}
         drivers = [
             Driver(
                 context.features[column],
-                int(column),
-                float(shares[column] / shares.sum()),
+                column,
+                float(shares[column] / whole),
                 float(context.observed[place, column]),
                 float(context.expected[place, column]),
                 float(context.surprise[place, column]),
                 bool(built_up[column]),
+                sentences.get(column, ""),
             )
-            for column in strongest
-            if shares[column] > 0
+            for column in np.argsort(-shares, kind="stable")[:_FEATURES_WEIGHED].tolist()
+            # A finding of an earlier window was a reason then.
+            if shares[column] > 0 and (context.observed[place, column] or measure_of(context.features[column]).amount)
+        ]
+        drivers += [
+            Driver(
+                Feature(name, entity=it.name),
+                NO_COLUMN,
+                share / whole,
+                it.observed,
+                it.expected,
+                ODD,
+                False,
+                it.text,
+                it,
+            )
+            for name, it, share in remarks
+            if share > 0
         ]
         return Story(context, place, worth_naming(drivers))
 
     def high_features(self) -> dict[str, list[str]]:
         """Of the users among any detector's highest, the names of the features that were odd."""
         high: dict[str, list[str]] = {}
-        for part in self._parts:
-            top = part.top
-            odd = (top.surprise >= ODD) & (top.observed > top.expected)
+        for shard, context in self._contexts.items():
+            top = {user for part in self._parts if part.shard == shard for user in part.explained}
+            odd = (context.surprise >= ODD) & (context.observed > context.expected)
             for row in np.flatnonzero(odd.any(axis=1)):
-                if top.users[row] not in high:
-                    high[top.users[row]] = [top.features[column].name for column in np.flatnonzero(odd[row])]
+                if context.users[row] in top:
+                    high[context.users[row]] = [context.features[column].name for column in np.flatnonzero(odd[row])]
         return high
 
     def _say(self, detector: str, row: int) -> float:
@@ -106,26 +140,9 @@ class Ballot:
     def _places(self) -> dict[str, list[tuple[Scores, int]]]:
         places: dict[str, list[tuple[Scores, int]]] = {}
         for part in self._parts:
-            for top_row, user in enumerate(part.top.users):
+            for top_row, user in enumerate(part.explained):
                 places.setdefault(user, []).append((part, top_row))
         return places
-
-
-def _newcomers_first(score: Floats, probability: Floats, threshold: float, known: Flags, room: int) -> Floats:
-    """The analyst has been told of the known cases, so they rank just under the strangest new person to alert; under
-    all the new people if the budget has no room for everyone.
-
-    They keep their order, and at least half their score: a far stranger day is news in itself.
-    """
-    crowded = np.count_nonzero(probability >= threshold) > room
-    new = score[~known & (probability >= (threshold if crowded else max(threshold, _CREDIBLE)))]
-    if not len(new):
-        return score
-    ceiling = new.min() if crowded else new.max()
-    ahead = np.flatnonzero(known & (score >= ceiling))
-    ranking = score.copy()
-    ranking[ahead] = np.maximum(ceiling - 0.01 / (1 + score[ahead] - ceiling), score[ahead] / 2)
-    return ranking
 
 
 def _side_by_side(parts: Sequence[Scores], detectors: Sequence[str]) -> tuple[list[str], dict[str, Floats]]:

@@ -33,7 +33,7 @@ def _key(user: str) -> int:
     return xxh3_64_intdigest(user.encode())
 
 
-class History:
+class ScoreHistory:
     def __init__(self) -> None:
         self._windows: list[_Window] = []
         self._stored: dict[str, bytes] = {}
@@ -57,6 +57,19 @@ class History:
                 rank = 1 + int(np.count_nonzero(window.score > score))
                 found.append(Past(window.start, float(score), rank, len(window.keys), window.high.get(int(key), [])))
         return found
+
+    def move(self, old: str, new: str | None) -> None:
+        """To another name, or with None to nobody. Where both have a score, the new name's stays."""
+        for place, window in enumerate(self._windows):
+            if (theirs := window.keys == _key(old)).any():
+                keys, high = window.keys.copy(), dict(window.high)
+                features = high.pop(_key(old), None)
+                if new is not None and _key(new) not in keys:
+                    keys[theirs], theirs = _key(new), np.zeros(len(keys), bool)
+                    high |= {_key(new): features} if features else {}
+                order = np.flatnonzero(~theirs)[np.argsort(keys[~theirs])]
+                self._windows[place] = _Window(window.start, keys[order], window.score[order], high)
+                self._stored.pop(f"{_PART}{window.start}", None)
 
     def snapshot(self) -> dict[str, bytes]:
         named = {f"{_PART}{window.start}": window for window in self._windows}

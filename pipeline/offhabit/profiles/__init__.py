@@ -1,0 +1,1 @@
+"""What is known of each account, and one window of their activity beside it."""

@@ -1,0 +1,100 @@
+"""Grouping, and look-up in sorted arrays."""
+
+import numpy as np
+
+from offhabit.arrays import Array, Flags, Ints
+from offhabit.jit import kernel
+
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)
+
+
+def blend(*columns: Array) -> Array:
+    """One 64-bit hash of several integer columns."""
+    value = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        _blend_in(value, column.astype(np.uint64))
+    return value
+
+
+@kernel
+def _blend_in(value: Array, column: Array) -> None:
+    for row in range(len(value)):
+        mixed = (value[row] + column[row]) * _SPREAD
+        value[row] = mixed ^ (mixed >> np.uint64(29))
+
+
+def run_starts(ordered: Array) -> Ints:
+    """Where each run of equal values begins."""
+    changes = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=changes[1:])
+    return np.flatnonzero(changes)
+
+
+def rank_in_run(ordered: Array) -> Ints:
+    """Each element's place among its equals, from zero."""
+    starts = run_starts(ordered)
+    return np.arange(len(ordered)) - np.repeat(starts, np.diff(starts, append=len(ordered)))
+
+
+@kernel
+def group(keys: Array) -> tuple[Ints, Ints]:
+    """For each distinct key, in order of appearance, its first row; and for each row, its key's number."""
+    bits = 1
+    while 1 << bits < 2 * len(keys):
+        bits += 1
+    table = np.full(1 << bits, -1, np.int32)
+    first, numbers, size = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64), 0
+    for row in range(len(keys)):
+        place = np.int64(np.uint64(keys[row]) * _SPREAD >> np.uint64(64 - bits))
+        while table[place] >= 0 and keys[first[table[place]]] != keys[row]:
+            place = (place + 1) & (len(table) - 1)
+        if table[place] < 0:
+            table[place], first[size] = size, row
+            size += 1
+        numbers[row] = table[place]
+    return first[:size], numbers
+
+
+def least_of_each(numbers: Ints, groups: int, values: Array) -> Ints:
+    """For each group, a row with its least value."""
+    least = np.full(groups, np.iinfo(values.dtype).max, values.dtype)
+    np.minimum.at(least, numbers, values)
+    rows = np.flatnonzero(values == least[numbers])
+    chosen = np.empty(groups, np.int64)
+    chosen[numbers[rows]] = rows
+    return chosen
+
+
+def find(ordered: Array, keys: Array) -> tuple[Ints, Flags]:
+    """Where each key is, or would be inserted, and whether it is there."""
+    return _find(ordered, keys.astype(ordered.dtype, copy=False), np.argsort(keys))
+
+
+@kernel
+def stride_to(ordered: Array, key: int, low: int) -> int:
+    """Where the key is or would be inserted, from `low` on. Near places are tried first, as they are in the cache."""
+    high, stride = low, 1
+    while high < len(ordered) and ordered[high] < key:
+        low, high, stride = high + 1, high + stride, 2 * stride
+    high = min(high, len(ordered))
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if ordered[middle] < key else (low, middle)
+    return low
+
+
+@kernel
+def _find(ordered: Array, keys: Array, order: Array) -> tuple[Array, Array]:
+    places, found = np.empty(len(keys), np.int64), np.empty(len(keys), np.bool_)
+    low = len(ordered) * 0  # not a literal, for which `stride_to` would be compiled anew
+    for row in order:
+        low = stride_to(ordered, keys[row], low)
+        places[row], found[row] = low, low < len(ordered) and ordered[low] == keys[row]
+    return places, found
+
+
+def values_at(values: Array, places: Ints, found: Flags, absent: int = 0) -> Array:
+    """The values that `find` found."""
+    result = np.full(len(places), absent, values.dtype)
+    result[found] = values[places[found]]
+    return result

@@ -1,0 +1,1 @@
+"""What each model is shown of a window, besides the features."""

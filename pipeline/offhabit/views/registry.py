@@ -1,0 +1,15 @@
+"""Every view: the field of `Window` that holds it, what builds it, and the detectors that read it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from offhabit.profiles.activity import Activity
+
+
+class View(NamedTuple):
+    field: str
+    build: Callable[[Activity], Any]
+    readers: tuple[str, ...]  # it is built only if one of these is enabled
+
+
+VIEWS: tuple[View, ...] = ()
