@@ -1,6 +1,8 @@
 """What each vendor's actions amount to, and the harmless ones that look like them."""
 
 import json
+import tomllib
+from pathlib import Path
 
 import msgspec
 import pytest
@@ -271,6 +273,7 @@ GRAVE = {
         (m365("HardDelete", "Exchange", 3, AffectedItems=[{}] * 30), {"count": 30}),
         (google("drive", "trash"), {}),
         (aws("s3:DeleteObject"), {}),
+        (windows(4663, AccessMask="0x10000"), {}),
         (own("Delete"), {}),
     ],
     "listed": [(aws("iam:ListUsers"), {}), (aws("ec2:DescribeSnapshots"), {}), (windows(4799), {})],
@@ -316,6 +319,7 @@ HARMLESS = [
     gmail("1", flattened_destinations=f"smtp-outbound::{OUTSIDE}"),
     windows(4719, AuditPolicyChanges="%%8449"),
     windows(4728, TargetUserName="Sales", TargetSid="S-1-5-21-1-2-3-1512"),
+    windows(4663, AccessMask="0x1"),
     windows(4729, TargetUserName="Domain Admins"),
     windows(4688, CommandLine="wevtutil.exe qe Security"),
     sudo("/usr/bin/systemctl restart auditd"),
@@ -381,3 +385,12 @@ def test_a_rule_with_an_unknown_meaning_or_field_is_refused(rule):
 @pytest.mark.parametrize(("given", "kept"), [("shared", "shared"), ("routine", "routine"), ("nonsense", "downloaded")])
 def test_an_events_own_meaning_stands_if_it_is_one(given, kept):
     check(own("download", meaning=given), {"meaning": kept})
+
+
+def test_the_manuals_rules_work():
+    page = Path(__file__).parents[2].joinpath("docs/vendors.md").read_text(encoding="utf-8")
+    rules = tomllib.loads(page.split("```toml")[1].partition("```")[0])["input"]
+    joined = okta("group.user_membership.add", PERSON, ("UserGroup", "unknown", "Tier0-DB"))
+    records = (joined, aws("cloudtrail:StopLogging", name="my-sandbox"))
+    assert read(*records).column("meaning") == [None, "logging_off"]
+    assert read(*records, **rules).column("meaning") == ["privilege_granted", None]

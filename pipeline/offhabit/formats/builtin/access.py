@@ -33,7 +33,8 @@ def read_request(match: re.Match[str], _: object = None) -> Draft | None:
         return None
     method, _space, target = request.partition(" ")
     client = next(filter(None, map(address, peers.split())), None)
-    for forwarded in filter(None, map(address, _FORWARDED.findall(match.string[match.end() :]))):
+    rest = match.string[match.end() :]
+    for forwarded in filter(None, map(address, _FORWARDED.findall(rest))) if rest else ():
         if client is None or _INSIDE(client) or not _INSIDE(forwarded):
             client = forwarded
             break

@@ -33,6 +33,7 @@ def session_person(identity: str) -> str | None:
     return None if _is_random(session) else session
 
 
+@lru_cache(maxsize=1 << 12)
 def role_account(arn: str) -> str | None:
     """The user that a role is watched as, from its session's ARN. AWS's own service-linked roles are not watched."""
     role = arn.partition(":assumed-role/")[2].partition("/")[0]

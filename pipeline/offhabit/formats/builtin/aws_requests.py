@@ -48,8 +48,9 @@ def _allowed(request: Record) -> Iterator[Record]:
 def _outsiders(request: Record, statements: list[Record], account: str) -> str | None:
     given = [str(value) for path, value in leaves(request) if _GIVES_ACCESS.search(path)]
     for statement in statements:
-        # A condition narrows "*" to an organisation, a network or a service.
-        given += [each for each in _values(statement.get("Principal")) if each != "*" or not statement.get("Condition")]
+        # A condition narrows "*" to an organisation, a network or a service, unless it only asks for TLS.
+        narrowed = any(not path.endswith("SecureTransport") for path, _ in leaves(statement.get("Condition")))
+        given += [each for each in _values(statement.get("Principal")) if each != "*" or not narrowed]
     if any(map(_PUBLIC.search, given)):
         return ANYONE
     return listed(found for each in given for found in _ACCOUNT.findall(each) if found != account)

@@ -32,8 +32,10 @@ def read_event(text: str, year_of: YearOf | None, time: str | None = None, host:
     fields = dict(zip(parts[1::2], parts[2::2], strict=True))
 
     def field(*keys: str) -> str:
-        value = next(filter(None, (fields.get(key, "").strip() for key in keys)), "")
-        return _ESCAPE.sub(r"\1", value) if "\\" in value else value
+        for key in keys:
+            if key in fields and (value := fields[key].strip()):
+                return _ESCAPE.sub(r"\1", value) if "\\" in value else value
+        return ""
 
     # In a Windows logon the source is the computer's own account, and the destination is who logged on.
     named = {side: field(f"{side}user").lower() for side in "sd"}

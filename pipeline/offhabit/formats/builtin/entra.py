@@ -249,13 +249,15 @@ def read_audit(services: bool, fields: Fields) -> Draft | None:
 
 
 def _read_diagnostic(services: bool, record: _Diagnostic) -> Draft | None:
-    if record.category in ("AuditLogs", "Audit"):
-        return read_audit(services, record.properties)
-    if record.operation_name != "Sign-in activity" and not text(record.category).endswith("SignInLogs"):
-        return None
     time = None if "/" in text(record.time) else record.time  # Azure sometimes writes the outer time as 3/4/2026
-    draft = read_sign_in(services, record.properties, time, record.result_type)
+    if record.category in ("AuditLogs", "Audit"):
+        draft = read_audit(services, record.properties)
+    elif record.operation_name == "Sign-in activity" or text(record.category).endswith("SignInLogs"):
+        draft = read_sign_in(services, record.properties, time, record.result_type)
+    else:
+        return None
     if draft:
+        draft.time, draft.action = draft.time or in_utc(time), draft.action or record.operation_name
         draft.src_ip = draft.src_ip or record.caller_ip_address
         if record.category == "NonInteractiveUserSignInLogs":
             draft.interactive = False

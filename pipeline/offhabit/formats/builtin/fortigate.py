@@ -10,7 +10,9 @@ from offhabit.formats.format import Format, LineReader
 from offhabit.formats.values import is_failure
 from offhabit.reading.years import YearOf
 
-_LINE = re.compile(rf"{FRONT}(?=(?:date|logver|timestamp|devname|itime|eventtime)=.{{0,400}}?\b(?:log_?id|devid)=)")
+_LINE = re.compile(
+    rf"(?=[^=]*+=){FRONT}(?=(?:date|logver|timestamp|devname|itime|eventtime)=.{{0,400}}?\b(?:log_?id|devid)=)"
+)
 _PAIR = re.compile(r'(\w++)=(?:"((?:[^"\\]++|\\.)*+)"|([^\s,]*+))')
 _ACTIONS = {
     "vpn": {"tunnel-up": "login", "ssl-login-fail": "login", "negotiate": "authentication", "tunnel-down": "logout"},

@@ -13,7 +13,9 @@ from offhabit.reading.tables import split_row
 from offhabit.reading.years import YearOf
 
 # The first releases put a sequence number and flags before the type.
-_LINE = re.compile(rf"({FRONT})\d?,\d{{4}}[/-]\d\d[/-]\d\d[ T][^,]{{8,24}}+,[^,]*+,(?:\d++,0x\w++,)?([A-Z-]{{3,20}}+),")
+_LINE = re.compile(
+    rf"(?=[^,]*+,\d)({FRONT})\d?,\d{{4}}[/-]\d\d[/-]\d\d[ T][^,]{{8,24}}+,[^,]*+,(?:\d++,0x\w++,)?([A-Z-]{{3,20}}+),"
+)
 # The columns after the type, by the vendor's field reference.
 _COLUMNS = (
     *("subtype", "future", "time", "vsys", "event", "stage", "method", "tunnel", "user", "region", "machine"),

@@ -116,7 +116,7 @@ def _shared_with(action: str, given: Record) -> Any:
     if new == ["none"] or given.get("membership_change_type") == "remove_from_shared_drive":
         return None
     if action == "change_document_visibility":
-        return ANYONE if any(each in _PUBLIC for each in new) else None
+        return ANYONE if any(each in _PUBLIC for each in new or [visibility]) else None
     if visibility in _INTERNAL:
         return None
     if action == "change_document_access_scope":
@@ -180,11 +180,11 @@ def add_parameters(draft: Draft, application: str, given: Record) -> None:
         _add_mail(draft, given)
     elif application.startswith(("admin", "groups")) or draft.action == "change_calendar_acls":
         _add_change(draft, given)
-    else:
+    elif application != "user_accounts":
         draft.app = draft.app or application
         draft.failure_reason = "policy"  # only context-aware access fails here
     status = text(given.get("login_challenge_status")).lower()
-    if "fail" in status or "incorrect" in status:
+    if status and "passed" not in status:
         only_password = set(_words(given.get("login_challenge_method"))) == {"password"}
         draft.outcome, draft.failure_reason = "failure", "password" if only_password else "factor"
     if sent_to := _first(given, _SENT_TO):

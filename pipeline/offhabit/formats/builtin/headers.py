@@ -7,6 +7,7 @@ from offhabit.reading.years import YearOf
 
 _MONTH = "|".join(name.title() for name in MONTHS if len(name) == 3)
 # As many words as RFC 5424's header has, and no program's tag: a name typed at a prompt cannot pass for a record.
+# It is tried on every line, so each pattern first looks ahead for a character that its record must have.
 FRONT = r"(?:\S++(?<!:)[ \t]++){0,7}?(?:<\d{1,3}>)?"
 # Any number of the words that times and addresses are made of, and two others.
 _STAMP_WORDS = rf"(?:(?:(?=[^\s\d]*+\d)[^\s\[%]++|:?(?:{_MONTH})|[A-Z]{{3,4}}:|[-:]) ++){{0,12}}+"

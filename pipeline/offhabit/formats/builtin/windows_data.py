@@ -14,6 +14,7 @@ from offhabit.schema.fields import FailureReason
 
 ABSENT = (None, "", "-")
 _AT_A_DESKTOP = ("2", "7", "10", "11", "12", "13")  # logon types
+_DELETING = ("0x10000", "0x10080", "0x110080")  # access masks: delete, with no right to read or write
 # Their names are translated and can be changed; their ids are fixed.
 _BUILT_IN_GROUPS = {
     "544": "Administrators",
@@ -88,6 +89,7 @@ class Data(Shape, rename="pascal"):
     operation_type: Any = None
     object_value_name: Any = None
     new_value: Any = None
+    access_mask: Any = None
 
 
 def failure_reason(number: str, data: Data) -> FailureReason | None:
@@ -149,6 +151,8 @@ def add_context(draft: Draft, number: str, data: Data) -> None:
     action = draft.action
     if draft.category == "auth":
         _add_logon(draft, number, data)
+    elif number in ("4663", "5145") and text(data.access_mask) in _DELETING:
+        draft.details = "access=DELETE"
     elif number == "4688":
         add_command(draft, data.command_line)
     elif draft.category == "admin" or action == "right change":

@@ -42,6 +42,7 @@ _LABELS = {
     "Process Command Line": "CommandLine",
     "Object Name": "ObjectName",
     "DN": "ObjectDN",
+    "Access Mask": "AccessMask",
     "Share Name": "ShareName",
     "Relative Target Name": "RelativeTargetName",
     "Task Name": "TaskName",
@@ -63,7 +64,7 @@ _LABEL = re.compile(r"([A-Z][A-Za-z ()/-]{0,48}?) ?:(?:\s++|$)")
 _GAP = re.compile(r"\s{2,}+|\t")
 _JSON_DATE = re.compile(r"/Date\((\d++)\)/")  # PowerShell 5's
 
-SNARE = re.compile(rf"({FRONT})(?:\S*?#011)?MSWinEventLog(\t|#011)")
+SNARE = re.compile(rf"(?=[^\t#]*+[\t#])({FRONT})(?:\S*?#011)?MSWinEventLog(\t|#011)")
 _SPLUNK_TIME = r"(\d\d?)/(\d\d?)/(\d{4}) (\d\d?):(\d\d:\d\d(?:\.\d++)?)(?: ([AP])M)?"
 _SPLUNK_START = re.compile(_SPLUNK_TIME)
 
