@@ -6,6 +6,10 @@ pipeline:
       tag: offhabit
       db: /var/spool/fluent-bit-offhabit.db
       mem_buf_limit: 50MB # past it, reading pauses
+      # By default one line over 32 kB ends the reading of its file. Only a line that Kafka would refuse is skipped,
+      # with a warning.
+      buffer_max_size: 900k
+      skip_long_lines: "on"
 
   outputs:
     - name: kafka

@@ -8,17 +8,23 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 @contextmanager
 def listening():
-    """Keeps `posts`, and gives the (status, headers) in `answers` in turn, then 200. A status of None hangs up."""
+    """Keeps `posts`, and gives the (status, headers, reply) in `answers` in turn, then 200.
+
+    A status of None hangs up, and "never" waits for the sender to do so.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             server.posts.append((self.headers, json.loads(self.rfile.read(int(self.headers["Content-Length"])))))
-            status, headers = server.answers.pop(0) if server.answers else (200, {})
-            if status:
+            status, headers, *reply = server.answers.pop(0) if server.answers else (200, {})
+            if status == "never":
+                self.rfile.read()
+            elif status:
                 self.send_response(status)
                 for name, value in headers.items():
                     self.send_header(name, value)
                 self.end_headers()
+                self.wfile.write(b"".join(reply))
 
         def log_message(self, *_):
             pass

@@ -9,13 +9,15 @@ from contextlib import contextmanager
 
 import pytest
 import yaml
+from confluent_kafka import Producer
 
 from offhabit.formats.reader import LogReader
 from offhabit.settings import Settings
-from offhabit_agents.broker.topics import Topics
+from offhabit_agents.broker.topics import MESSAGE_BYTES, Topics
 from tests.kafka.broker import until
 from tests.kafka.conftest import require
 from tests.kafka.deployment import Deployment
+from tests.ops.secured import PASSWORD
 from tests.ops.stack import ROOT
 
 SHIPPERS = ROOT / "deploy" / "shippers"
@@ -81,6 +83,28 @@ def read(values):
     parsed = LogReader(Settings()).parse(values, range(len(values)), [now // 1000] * len(values), "raw:0", now=now)
     assert parsed.rejects == []
     return parsed.events
+
+
+@pytest.mark.kafka
+def test_the_secured_examples_settings_reach_a_secured_listener(secured, tmp_path):
+    """Fluent Bit hands its `rdkafka.` settings to librdkafka, as this does."""
+    (output,) = yaml.safe_load((SHIPPERS / "fluent-bit-secured.yaml").read_text())["pipeline"]["outputs"]
+    own = {"/etc/offhabit/authority.pem": str(secured.folder / "authority.crt"), "${KAFKA_PASSWORD}": PASSWORD}
+    config = {key[8:]: own.get(value, value) for key, value in output.items() if key.startswith("rdkafka.")}
+    with Deployment(secured.address, tmp_path, detectors_enabled="habit") as deployment:
+        deployment.create_topics()
+        secured.grant(config["sasl.username"], "topic", deployment.topics.raw, "literal", ["Write"])
+        producer = Producer(config | {"bootstrap.servers": secured.addresses["SASLTLS"]})
+        producer.produce(deployment.topics.raw, b"a line")
+        assert producer.flush(60) == 0
+        assert [record.value() for record in deployment.records(deployment.topics.raw)] == [b"a line"]
+
+
+@pytest.mark.parametrize("name", ["fluent-bit.yaml", "fluent-bit-secured.yaml"])
+def test_fluent_bit_reads_on_after_a_long_line(name):
+    (tail,) = yaml.safe_load((SHIPPERS / name).read_text())["pipeline"]["inputs"]
+    assert tail["skip_long_lines"] == "on"
+    assert MESSAGE_BYTES / 2 < 1000 * int(tail["buffer_max_size"].removesuffix("k")) < MESSAGE_BYTES
 
 
 def test_the_other_shippers_aim_at_the_defaults_and_send_what_offhabit_reads():

@@ -12,12 +12,21 @@ import typer
 from offhabit.cli.terminal import note
 from offhabit.settings import Settings
 from offhabit.settings.loading import load_settings
+from offhabit.settings.webhook import Chat
 
 BrokerSettings = Annotated[Settings, "broker"]
 """In place of `Settings`, for a command that also takes --broker."""
 FileSettings = Annotated[Settings, "files"]
 """For one that reads dates from files, and so takes --year and --date-order."""
 FileAndBrokerSettings = Annotated[Settings, "files", "broker"]
+WebhookOption = Annotated[
+    str | None,
+    typer.Option(metavar="URL", envvar="OFFHABIT_WEBHOOK", help="Post each alert that this URL has not yet had."),
+]
+ChatOption = Annotated[
+    Chat | None, typer.Option(case_sensitive=False, help="Post a message that this service takes, not the alert.")
+]
+ResendOption = Annotated[bool, typer.Option("--resend", help="Post the alerts that were set aside for the webhook.")]
 
 
 def _option(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from offhabit.outputs import summary
-from offhabit.schema.alerts import Finding, Schema, Technique
+from offhabit.schema.alerts import Finding, Provisional, Schema, Technique
 
 Document = dict[str, Any]
 
@@ -19,6 +19,12 @@ _TITLE = "User acted against their own habits"
 _OCSF_SEVERITY = {"low": 2, "medium": 3, "high": 4}
 # The numbers that Elastic's own detection rules give these levels.
 _ECS_SEVERITY = {"low": 21, "medium": 47, "high": 73}
+# A provisional alert and what becomes of it are one finding: its activity and status, by OCSF's numbers and names.
+_OCSF_STEPS = {
+    "raised": ((1, "Create"), (1, "New")),
+    "confirmed": ((2, "Update"), (1, "New")),
+    "withdrawn": ((3, "Close"), (4, "Resolved")),
+}
 
 
 def encode(alert: Finding, schema: Schema = "offhabit") -> bytes:
@@ -30,6 +36,15 @@ def document(alert: Finding, schema: Schema) -> Document:
     return _SCHEMAS[schema](alert)
 
 
+def message_id(alert: Finding) -> str:
+    """Unlike the alert's id, it differs between the messages about one alert."""
+    return f"{alert.id}-{alert.status}" if isinstance(alert, Provisional) else alert.id
+
+
+def _step(alert: Finding) -> tuple[str, datetime]:
+    return (alert.status, alert.as_of) if isinstance(alert, Provisional) else ("raised", alert.window_end)
+
+
 def _own(alert: Finding) -> Document:
     plain: Document = msgspec.to_builtins(alert)
     return plain
@@ -38,6 +53,8 @@ def _own(alert: Finding) -> Document:
 def _ocsf(alert: Finding) -> Document:
     """A Detection Finding."""
     level, person = summary.level(alert.case.risk), alert.person
+    step, time = _step(alert)
+    (activity_id, activity), (status_id, status) = _OCSF_STEPS[step]
     user = {
         "name": alert.user,
         "full_name": person.name,
@@ -59,13 +76,13 @@ def _ocsf(alert: Finding) -> Document:
         "category_name": "Findings",
         "class_uid": 2004,
         "class_name": "Detection Finding",
-        "activity_id": 1,
-        "activity_name": "Create",
-        "type_uid": 200401,
-        "status_id": 1,
-        "status": "New",
-        "is_alert": True,
-        "time": _milliseconds(alert.window_end),
+        "activity_id": activity_id,
+        "activity_name": activity,
+        "type_uid": 200400 + activity_id,
+        "status_id": status_id,
+        "status": status,
+        "is_alert": step == "raised",
+        "time": _milliseconds(time),
         "start_time": _milliseconds(alert.window_start),
         "end_time": _milliseconds(alert.window_end),
         "severity_id": _OCSF_SEVERITY[level],
@@ -75,7 +92,7 @@ def _ocsf(alert: Finding) -> Document:
         "message": _message(alert),
         "metadata": {
             "version": OCSF_VERSION,
-            "uid": alert.id,
+            "uid": message_id(alert),
             "correlation_uid": alert.case.id,
             "product": {"name": "offhabit", "vendor_name": "offhabit", "version": _release()},
         },
@@ -88,17 +105,20 @@ def _ocsf(alert: Finding) -> Document:
 
 def _ecs(alert: Finding) -> Document:
     techniques = _techniques(alert)
+    step, time = _step(alert)
     related = {
         "user": [alert.user],
         "hosts": sorted({event.host for event in alert.evidence if event.host}),
     }
     return _filled(
         {
-            "@timestamp": alert.window_end,
+            "@timestamp": time,
             "ecs": {"version": ECS_VERSION},
             "message": _message(alert),
             "event": {
-                "kind": "alert",
+                # Elastic raises an alert of its own for every document of the kind `alert`.
+                "kind": "alert" if step == "raised" else "event",
+                "action": step,
                 "category": ["intrusion_detection"],
                 "type": ["info"],
                 "dataset": "offhabit.alerts",
@@ -136,12 +156,15 @@ def _ecs_techniques(techniques: list[Technique]) -> Document:
 
 def _particulars(alert: Finding) -> Document:
     """What neither schema has a place for. The background stays out: its keys are dates, which would swamp an index."""
-    fields = ("score", "probability", "rank", "detectors", "votes", "reasons", "next_step", "case", "watched")
-    return {field: msgspec.to_builtins(getattr(alert, field)) for field in fields}
+    scores = ("score", "probability", "stakes", "rank", "detectors", "votes")
+    fields = (*scores, "reasons", "story", "next_step", "case", "watched")
+    status = ("status",) if isinstance(alert, Provisional) else ()
+    return {field: msgspec.to_builtins(getattr(alert, field)) for field in (*fields, *status)}
 
 
 def _message(alert: Finding) -> str:
-    return f"{alert.user}: {alert.reasons[0].text}"
+    standing = f" ({summary.standing(alert)})" if isinstance(alert, Provisional) else ""
+    return f"{alert.user}{standing}: {alert.reasons[0].text}"
 
 
 def _techniques(alert: Finding) -> list[Technique]:

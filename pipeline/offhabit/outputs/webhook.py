@@ -1,30 +1,46 @@
 """Alerts posted to a chat tool, or to anything else that takes JSON."""
 
-import html
+import hashlib
 import re
 import time
 from collections.abc import Callable
+from contextlib import closing
 from http import HTTPStatus
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 import msgspec
 
 from offhabit.errors import OffhabitError, UsageError
-from offhabit.outputs import summary
-from offhabit.outputs.export import document
+from offhabit.outputs.chat import chat_at, chat_message, chat_text
+from offhabit.outputs.export import Document, document, message_id
 from offhabit.schema.alerts import Alert, Provisional, Schema
+from offhabit.settings.duration import microseconds
+from offhabit.settings.webhook import Chat, WebhookSettings
 from offhabit.text import printable
 
 # Seconds before each new attempt: two minutes in all.
 _PAUSES = (0.5, 1, 2, 4, 8, 15, 30, 60)
 _LONGEST_PAUSE = 120
-_TIMEOUT = 10
 _PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_EARLY, HTTPStatus.TOO_MANY_REQUESTS)
-_MENTION = re.compile(r"(?<![^\W_])@|@(?=(?:channel|here|all|everyone)\b)", re.IGNORECASE)
+# These speak of one body. Any other status, such as 401 or 503, would meet the next alert too.
+_OF_THE_BODY = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.CONFLICT,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+    HTTPStatus.INTERNAL_SERVER_ERROR,
+)
+_REPLY_BYTES = 4096
+_REPLY_SHOWN = 300
+_SHORTEST_SECRET = 6
+
+
+class Refused(OffhabitError):
+    """The receiver is there, but did not take this alert. It may take the next."""
 
 
 class _NoRedirects(HTTPRedirectHandler):
@@ -36,57 +52,75 @@ class _NoRedirects(HTTPRedirectHandler):
 
 class Webhook:
     def __init__(
-        self, url: str, schema: Schema, note: Callable[[str], None], *, sleep: Callable[[float], None] = time.sleep
+        self,
+        url: str,
+        schema: Schema,
+        note: Callable[[str], None],
+        *,
+        chat: Chat | None = None,
+        settings: WebhookSettings | None = None,
+        feedback_options: str = "",
+        sleep: Callable[[float], None] = time.sleep,
     ) -> None:
-        self._url, self._schema, self._note, self._sleep = url, schema, note, sleep
+        self._url, self._schema, self._chat, self._note, self._sleep = url, schema, chat, note, sleep
+        self._timeout, self._feedback_options = (settings or WebhookSettings()).timeout, feedback_options
         self._host = _host_of(url)  # the rest of the URL is often a secret, and is never shown
+        self.name = hashlib.sha256(url.encode()).hexdigest()[:16]
         self._opener = build_opener(_NoRedirects)
+        # Teams answers 202 to any body, and drops one that holds no card.
+        if (wanted := chat_at(urlsplit(url).hostname or "")) and not chat:
+            note(f"offhabit: {self._host} is a chat service's, which may drop this body: add --chat {wanted}")
+
+    def body(self, alert: Alert | Provisional) -> Document:
+        if self._chat:
+            return chat_message(alert, self._chat, self._feedback_options)
+        text, fields = {"text": chat_text(alert, self._feedback_options)}, document(alert, self._schema)
+        # OCSF allows no other fields at the top.
+        return fields | {"unmapped": fields["unmapped"] | text} if self._schema == "ocsf" else text | fields
 
     def send(self, alert: Alert | Provisional) -> None:
         """Returns once the receiver has taken the alert. It may get one twice, with the same idempotency key."""
-        body = msgspec.json.encode({"text": chat_text(alert)} | document(alert, self._schema))
-        key = f"{alert.id}-{alert.status}" if isinstance(alert, Provisional) else alert.id
-        headers = {"Content-Type": "application/json", "User-Agent": "offhabit", "Idempotency-Key": key}
+        headers = {"Content-Type": "application/json", "User-Agent": "offhabit", "Idempotency-Key": message_id(alert)}
+        request = Request(self._url, msgspec.json.encode(self.body(alert)), headers)
         for pause in (*_PAUSES, None):
-            asked = 0
+            asked, failure = 0, OffhabitError
             try:
-                self._opener.open(Request(self._url, body, headers), timeout=_TIMEOUT).close()
+                self._opener.open(request, timeout=microseconds(self._timeout) / 1e6).close()
                 return
             except HTTPError as refusal:
-                refusal.close()
-                trouble = f"it answered with status {refusal.code}"
+                trouble = f"it answered with status {refusal.code}{self._reply(refusal)}"
+                failure = Refused if refusal.code in _OF_THE_BODY else OffhabitError
                 if refusal.code < HTTPStatus.INTERNAL_SERVER_ERROR and refusal.code not in _PASSING:
                     break
                 wish = refusal.headers.get("Retry-After", "")
                 asked = min(int(wish), _LONGEST_PAUSE) if re.fullmatch("[0-9]{1,9}", wish) else 0
+            except TimeoutError:
+                # One while connecting or sending comes as a URLError. So it has the alert, and may still show it.
+                trouble, failure = f"it did not answer within webhook.timeout ({self._timeout})", Refused
+                break
             except (OSError, HTTPException) as error:
-                trouble = printable(str(getattr(error, "reason", error)))
+                trouble = self._shown(str(getattr(error, "reason", error)))
             if pause is not None:
                 self._note(f"The webhook at {self._host} failed ({trouble}); trying again in {max(pause, asked)} s.")
                 self._sleep(max(pause, asked))
-        raise OffhabitError(f"the webhook at {self._host} did not take alert {alert.id}: {trouble}")
+        raise failure(f"the webhook at {self._host} did not take alert {alert.id}: {trouble}")
 
+    def _reply(self, refusal: HTTPError) -> str:
+        try:
+            with closing(refusal):
+                text = self._shown(refusal.read(_REPLY_BYTES).decode(errors="replace"))
+        except (OSError, HTTPException):
+            return ""
+        return text and f", saying: {text}"
 
-def chat_text(alert: Alert | Provisional) -> str:
-    person = summary.who(alert.person)
-    subject = f"{alert.user}{f' ({person})' if person else ''}, {summary.when(alert)}"
-    lines = [
-        f"offhabit: {subject}, risk {alert.case.risk:.0f}",
-        *(f"• {reason.text}" for reason in alert.reasons[:3]),
-        f"Next: {alert.next_step}",
-        f"Answer with: offhabit feedback {alert.id} true|false",
-    ]
-    if isinstance(alert, Provisional):
-        lines[0] += f", {summary.standing(alert)}"
-        # The reasons were told when it was raised, and the final alert has them too.
-        lines = lines if alert.status == "raised" else lines[:1]
-    return "\n".join(map(_inert, lines))
-
-
-def _inert(line: str) -> str:
-    """No mention, link or code block in Slack's markup or in Markdown."""
-    line = _MENTION.sub("＠", printable(line)).replace("://", "[:]//").replace("](", "] (").replace("`", "'")
-    return html.escape(line, quote=False)
+    def _shown(self, text: str) -> str:
+        """An error page may repeat the URL."""
+        parts = urlsplit(self._url)
+        pieces = re.split("[/&=]", f"{parts.path}/{parts.query}")
+        for secret in sorted({*pieces, *map(unquote, pieces)}, key=len, reverse=True):
+            if len(secret) >= _SHORTEST_SECRET:
+                text = text.replace(secret, "…")
+        return printable(" ".join(text.split())[:_REPLY_SHOWN])
 
 
 def _host_of(url: str) -> str:

@@ -13,6 +13,7 @@ from offhabit.settings.input import InputSettings
 from offhabit.settings.kafka import KafkaSettings
 from offhabit.settings.pseudonyms import PseudonymSettings
 from offhabit.settings.section import Section
+from offhabit.settings.webhook import WebhookSettings
 from offhabit.settings.window import WindowSettings
 
 
@@ -34,6 +35,7 @@ class Settings(Section, frozen=True):
     detectors: DetectorSettings = DetectorSettings()
     ensemble: EnsembleSettings = EnsembleSettings()
     alerts: AlertSettings = AlertSettings()
+    webhook: WebhookSettings = WebhookSettings()
     kafka: KafkaSettings = KafkaSettings()
     console: ConsoleSettings = ConsoleSettings()
     pseudonyms: PseudonymSettings = PseudonymSettings()

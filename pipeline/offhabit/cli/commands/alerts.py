@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from offhabit.cli.options import BrokerSettings
+from offhabit.cli.options import BrokerSettings, ChatOption, ResendOption, WebhookOption
 from offhabit.cli.terminal import note
 from offhabit.errors import UsageError
 from offhabit.schema.alerts import Schema
@@ -45,33 +45,40 @@ def alerts(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the alerts so far as a page that works offline.")
     ] = None,
-    webhook: Annotated[
-        str | None,
-        typer.Option(metavar="URL", envvar="OFFHABIT_WEBHOOK", help="Post each alert that this URL has not yet had."),
-    ] = None,
+    webhook: WebhookOption = None,
+    chat: ChatOption = None,
+    resend: ResendOption = False,
 ) -> None:
     """Follow the alerts in Kafka, from the first that it still has."""
-    if provisional and (report or schema != "offhabit"):
-        raise UsageError("--report and --schema take final alerts only: leave out --provisional")
+    if provisional and report:
+        raise UsageError("--report takes final alerts only: leave out --provisional")
     if report and webhook:
         raise UsageError("--report takes all alerts, and --webhook only the new ones: run them apart")
+    if (chat or resend) and not webhook:
+        raise UsageError("--chat and --resend need --webhook, or OFFHABIT_WEBHOOK")
+    if chat and schema != "offhabit":
+        raise UsageError("--chat and --schema each choose the webhook's body: give one")
 
     from offhabit.outputs.webhook import Webhook
     from offhabit.schema.alerts import Alert
     from offhabit_agents.broker.connection import connect, kafka_errors
     from offhabit_agents.client.following import follow_alerts
+    from offhabit_agents.client.forwarding import Forwarder
 
-    hook = Webhook(webhook, schema, note) if webhook else None
+    hook = Webhook(webhook, schema, note, chat=chat, settings=settings.webhook) if webhook else None
     as_json = as_json or (schema != "offhabit" and not hook)
     show, kept = _printer(as_json, schema), []
     follow = not (no_follow or report)
-    if follow:
+    if follow and not resend:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with kafka_errors(settings):
         admin = connect(settings)
-        for alert in follow_alerts(admin, settings, note, provisional=provisional, follow=follow, destination=webhook):
-            if hook:
-                hook.send(alert)
+        if hook:
+            forwarder = Forwarder(admin, settings, hook.name, hook.send, note, provisional=provisional)
+            found = forwarder.resend() if resend else forwarder.forward(follow=follow)
+        else:
+            found = follow_alerts(admin, settings, note, provisional=provisional, follow=follow)
+        for alert in found:
             if isinstance(alert, Alert) and report:
                 kept.append(alert)
             if as_json or not report:
