@@ -21,6 +21,7 @@ class Batch(NamedTuple):
     start: Floats  # (layer, hidden|cell, unit, user): the state before the first step
     target_counts: Floats  # (feature, user)
     target_codes: Ints  # (category, user)
+    target_tallies: Floats | None = None  # (variable, class, user): the weight of each class among the draws
 
 
 class Pass(NamedTuple):
@@ -33,6 +34,7 @@ class Pass(NamedTuple):
     variance: Floats
     probabilities: list[Floats]
     losses: Floats  # (features and then categories, user)
+    tallied: Floats | None  # (variable, class, user): the probabilities of one draw
 
 
 class Network:
@@ -47,10 +49,15 @@ class Network:
         embedding_ratio: float,
         min_variance: float,
         random: np.random.Generator,
+        tallies: tuple[int, int] | None = None,
     ) -> None:
-        """A network for no count features yet: see `add_features`."""
+        """A network for no count features yet: see `add_features`.
+
+        `tallies` asks for so many further categorical variables, of so many classes each, that are drawn any number
+        of times in a step. They are predicted and not embedded, and their loss is −Σ weight × log probability.
+        """
         self.recurrent, self.diagonal, self.layers, self.units = recurrent, diagonal, layers, units
-        self.categories, self.min_variance = categories, min_variance
+        self.categories, self.min_variance, self.tallies = categories, min_variance, tallies
         self.weights: ArrayState = {}
         widths = [math.ceil(embedding_ratio * classes) for classes in categories]
         for index, (classes, width) in enumerate(zip(categories, widths, strict=True)):
@@ -61,7 +68,8 @@ class Network:
             if recurrent:
                 self.weights[f"layer{layer}.recurrent"] = _glorot(random, rows, units)
                 self.weights[f"layer{layer}.bias"][units : 2 * units] = 1  # start by remembering
-        for index, outputs in enumerate((0, *categories)):
+        self._outputs = (0, *categories, *([math.prod(tallies)] if tallies else []))
+        for index, outputs in enumerate(self._outputs):
             self._create(f"head{index}", units, units, random)
             self._create(f"output{index}", outputs, units, random)
 
@@ -81,8 +89,9 @@ class Network:
     def forward(self, batch: Batch) -> Pass:
         activations, traces = self._encode(batch)
         top = activations[-1][-1]
-        heads = [np.tanh(self._apply(f"head{index}", top)) for index in range(1 + len(self.categories))]
+        heads = [np.tanh(self._apply(f"head{index}", top)) for index in range(len(self._outputs))]
         theta, *logits = (self._apply(f"output{index}", head) for index, head in enumerate(heads))
+        tallied = _softmax(logits.pop().reshape(*self.tallies, -1)) if self.tallies else None
 
         # Means and log variances alternate, so that a new feature only appends rows.
         mean = theta[:: self._outputs_per_feature]
@@ -100,7 +109,7 @@ class Network:
             total = odds.sum(axis=0)
             probabilities.append(odds / total)
             losses[len(mean) + index] = np.log(total) - logit[codes, np.arange(len(codes))]
-        return Pass(activations, traces, heads, mean, variance, probabilities, losses)
+        return Pass(activations, traces, heads, mean, variance, probabilities, losses, tallied)
 
     def gradients(self, batch: Batch) -> ArrayState:
         """Of the users' mean negative log likelihood, through all the steps of the batch."""
@@ -160,7 +169,10 @@ class Network:
             np.multiply(1 - error * at_mean, 0.5 - 0.5 * self.min_variance / done.variance, out=at_theta[1::2])
         for probabilities, codes in zip(done.probabilities, batch.target_codes, strict=True):
             probabilities[codes, np.arange(len(codes))] -= 1
-        return [at_theta, *done.probabilities]
+        if done.tallied is None or batch.target_tallies is None:
+            return [at_theta, *done.probabilities]
+        at_tallies = done.tallied * batch.target_tallies.sum(axis=1, keepdims=True) - batch.target_tallies
+        return [at_theta, *done.probabilities, at_tallies.reshape(-1, error.shape[1])]
 
     def _create(self, name: str, outputs: int, inputs: int, random: np.random.Generator) -> None:
         self.weights[f"{name}.weights"] = _glorot(random, outputs, inputs)
@@ -174,6 +186,12 @@ class Network:
         found[f"{name}.weights"], found[f"{name}.bias"] = affine_gradients(slope, inputs)
         at_inputs: Floats = self.weights[f"{name}.weights"][:, :first].T @ slope
         return at_inputs
+
+
+def _softmax(logits: Floats) -> Floats:
+    odds: Floats = np.exp(logits - logits.max(axis=1, keepdims=True))
+    odds /= odds.sum(axis=1, keepdims=True)
+    return odds
 
 
 def _glorot(random: np.random.Generator, rows: int, columns: int) -> Floats:
