@@ -1,0 +1,121 @@
+"""Builds `ValuesView`: each user's distinct actions, recipients, resources, folders and context."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from offhabit.arrays import Array, Ints
+from offhabit.detectors.values_view import (FIRST_FOLDER, FOLDER_DEPTHS, KIND_SHIFT, KINDS, RECIPIENT, ValuesView, folder_ends, value_keys)
+from offhabit.hashing import flatten, hash_span, hash_strings
+from offhabit.jit import kernel
+from offhabit.profiles.activity import Activity
+from offhabit.profiles.addresses import mail_of
+from offhabit.profiles.grouping import blend, group, rank_in_run, run_starts
+from offhabit.profiles.work import actions_of, hash_of, hosts_of, recipients_of, resources_of, work_of
+from offhabit.schema.events import CATEGORIES
+
+_KIND_OF_FIELD = {
+    "app": "app",
+    **dict.fromkeys(("target_user", "destination"), "account"),
+    **dict.fromkeys(("host", "src_host", "device_id"), "machine"),
+    **dict.fromkeys(("src_ip", "asn", "country"), "origin"),
+    **dict.fromkeys(("browser", "os"), "client"),
+}
+# Of each kind, a user keeps the values with the smallest hashes: the same ones from one window to the next.
+_MOST = np.array([64 if kind in ("action", "recipient", "resource") else 16 for kind in KINDS])
+_SHOWN = 3
+_EMAIL = CATEGORIES.index("email")
+
+
+class _Found(NamedTuple):
+    field: str
+    cells: Ints
+    keys: Ints
+
+
+def values_view(activity: Activity) -> ValuesView:
+    found = list(_values(activity))
+    cells, keys = np.concatenate([it.cells for it in found]), np.concatenate([it.keys for it in found])
+    fields = np.repeat(np.arange(len(found)), [len(it.cells) for it in found])
+    pairs = activity.row[cells].astype(np.int64) << 32 | keys
+    first, number = group(pairs.astype(np.uint64))
+    events = np.bincount(number, activity.count[cells], len(first))
+    order = pairs[first].argsort()
+    order = order[rank_in_run(pairs[first[order]] >> KIND_SHIFT) < _MOST[keys[first[order]] >> KIND_SHIFT]]
+    cells, keys, fields = (each[first[order]] for each in (cells, keys, fields))
+
+    # One text for each distinct value. The folders of one path share it.
+    named, value = group(keys.astype(np.uint64))
+    places, text = np.unique(fields[named] << 32 | cells[named], return_inverse=True)
+    texts: list[str] = []
+    for part in np.split(places, run_starts(places >> 32)[1:]) if len(places) else ():
+        texts += activity.cells.text(found[part[0] >> 32].field, part & 0xFFFFFFFF).fill_null("").to_list()
+
+    activity.show(_least_familiar(activity))
+    return ValuesView(
+        bounds=np.searchsorted(activity.row[cells], np.arange(len(activity.users) + 1)),
+        keys=keys,
+        events=events[order].astype(np.float32),
+        cells=cells.astype(np.int32),
+        quoted=text[value].astype(np.int32),
+        texts=texts,
+        addresses=_addresses(activity),
+    )
+
+
+def _values(activity: Activity) -> Iterator[_Found]:
+    hashes, work = activity.cells.hashes, activity.derived(work_of)
+    cells = np.flatnonzero(work & (hashes("action") != 0))
+    actions = blend(activity.category[cells], activity.failed[cells], hashes("action")[cells])
+    yield _Found("action", cells, value_keys(KINDS.index("action"), actions))
+
+    recipients = activity.derived(mail_of).recipients
+    yield _Found("resource", recipients.cell, value_keys(RECIPIENT, recipients.address))
+
+    # People return to some depth of a path, which differs from log to log. Every depth is given, as a kind of its own.
+    cells = np.flatnonzero(work & (hashes("resource") != 0) & (activity.category != _EMAIL))
+    if len(cells):
+        first, path = group(hashes("resource")[cells])
+        folders = _folders(*flatten(activity.cells.text("resource", cells[first])))[path]
+        place, depth = np.nonzero(folders)
+        whole = value_keys(KINDS.index("resource"), hashes("resource")[cells])
+        keys = np.append(whole, value_keys(FIRST_FOLDER + depth, folders[place, depth]))
+        yield _Found("resource", np.append(cells, cells[place]), keys)
+
+    for field, kind in _KIND_OF_FIELD.items():
+        if activity.cells.has(field):
+            cells = np.flatnonzero(work & (hashes(field) != 0))
+            yield _Found(field, cells, value_keys(KINDS.index(kind), blend(hashes(field)[cells] ^ hash_of(field))))
+
+
+@kernel
+def _folders(text: Array, ends: Array) -> Array:
+    """By path and depth, the folder's hash; zero past the last."""
+    hashes, stops = np.zeros((len(ends), FOLDER_DEPTHS), np.uint64), np.empty(FOLDER_DEPTHS, np.int64)
+    for path in range(len(ends)):
+        start = ends[path - 1] if path else 0
+        for depth in range(folder_ends(text, start, ends[path], stops)):
+            hashes[path, depth] = hash_span(text, start, stops[depth])
+    return hashes
+
+
+def _addresses(activity: Activity) -> Ints:
+    """The directory's address; or else the name, with the home domain that was taken from it."""
+    people = activity.staff.people
+    home = next((f"@{domain}" for domain in activity.staff.home_domains if "." in domain), "")
+    names = [
+        people[entry].email or (user if "@" in user else user + home)
+        for user, entry in zip(activity.users, activity.postings.entry.tolist(), strict=True)
+    ]
+    return value_keys(RECIPIENT, hash_strings(pl.Series(names, dtype=pl.String).str.to_lowercase()))
+
+
+def _least_familiar(activity: Activity) -> Ints:
+    """For each user, a few cells with the values that are most other people's and least their own."""
+    uses = [activity.derived(each) for each in (actions_of, recipients_of, resources_of, hosts_of)]
+    cells = np.concatenate([it.cell for it in uses])
+    own: Array = np.concatenate([it.recall.own - 0.1 * np.log1p(it.recall.everyone) for it in uses])
+    cells = cells[np.argsort(activity.row[cells] + 0.5 + own / (2 * np.abs(own) + 2), kind="stable")]
+    return cells[rank_in_run(activity.row[cells]) < _SHOWN]
