@@ -12,7 +12,26 @@ from offhabit.scoring.lstm.usage import FIRST_USES, LOG_EVENTS, USES
 
 FOR = ("factory", "enron", "loans", "moodle")
 
-WEIGHTS = {'misfit': 0.67, 'foreign': 0.07, 'values': -0.18, 'unused': 0.66, 'just_used': -0.25, 'nobody_else': 0.6, 'intensity': 0.31, 'whole_fit': 0.36, 'part_fit': 0.21, 'lookalikes': 0.2, 'today': 0.14, 'wrote': -0.61, 'just_wrote': -2.72, 'size': 0.19, 'whole': -0.07, 'part': -0.31, 'whole_likeness': 0.05, 'part_likeness': -0.52}
+WEIGHTS = {
+    "misfit": 0.67,
+    "foreign": 0.07,
+    "values": -0.18,
+    "unused": 0.66,
+    "just_used": -0.25,
+    "nobody_else": 0.6,
+    "intensity": 0.31,
+    "whole_fit": 0.36,
+    "part_fit": 0.21,
+    "lookalikes": 0.2,
+    "today": 0.14,
+    "wrote": -0.61,
+    "just_wrote": -2.72,
+    "size": 0.19,
+    "whole": -0.07,
+    "part": -0.31,
+    "whole_likeness": 0.05,
+    "part_likeness": -0.52,
+}
 BIAS = -0.4
 
 

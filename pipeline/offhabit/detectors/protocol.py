@@ -5,6 +5,7 @@ from typing import Protocol
 import msgspec
 
 from offhabit.arrays import ArrayState, Flags, Floats, Ints
+from offhabit.detectors.values_view import ValuesView
 
 MAX_FEATURES = 128
 FAMILIES = 12
@@ -40,6 +41,8 @@ class Window(msgspec.Struct, frozen=True):
     """Codes below `MAX_GROUPS` for role, department and team; zero where unknown."""
     rest_day: bool
     """Few people usually work on this day of the week."""
+    values: ValuesView | None = None
+    """The view of `lstm`, if that is enabled. Its form may change between releases."""
 
 
 class Scored(msgspec.Struct, frozen=True):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from offhabit.profiles.activity import Activity
+from offhabit.views.used_values import values_view
 
 
 class View(NamedTuple):
@@ -12,4 +13,4 @@ class View(NamedTuple):
     readers: tuple[str, ...]  # it is built only if one of these is enabled
 
 
-VIEWS: tuple[View, ...] = ()
+VIEWS: tuple[View, ...] = (View("values", values_view, ("lstm",)),)

@@ -7,7 +7,16 @@ import numpy as np
 import polars as pl
 
 from offhabit.arrays import Array, Ints
-from offhabit.detectors.values_view import (FIRST_FOLDER, FOLDER_DEPTHS, KIND_SHIFT, KINDS, RECIPIENT, ValuesView, folder_ends, value_keys)
+from offhabit.detectors.values_view import (
+    FIRST_FOLDER,
+    FOLDER_DEPTHS,
+    KIND_SHIFT,
+    KINDS,
+    RECIPIENT,
+    ValuesView,
+    folder_ends,
+    value_keys,
+)
 from offhabit.hashing import flatten, hash_span, hash_strings
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity

@@ -297,7 +297,7 @@ def _authors(
     rows: int,
     colleagues: int,
 ) -> tuple[Array, Array, Array, Array]:
-    """A colleague who is listed for none of a day's values has every floor; the others' gains are sums over the lists."""
+    """A colleague who is on no list of the day's values has every floor. The others gain on that, list by list."""
     by_entry, by_day = np.empty((3, len(values)), np.float32), np.zeros((4, len(owners)), np.float32)
     matches, odds = np.zeros((len(owners), _MATCHES), np.int32), np.zeros((len(owners), _MATCHES), np.float32)
     gains, usual = np.zeros((rows, 2), np.float32), np.zeros(rows, np.float32)

@@ -112,7 +112,7 @@ def gradients(weights: ArrayState, inputs: Inputs, decoys: Flags, importance: Fl
     at_ratio = errors(done.ratios, decoys) * importance / len(decoys)
     at_hidden = at_ratio[:, None] * weights["output"] * (1 - done.hidden * done.hidden)
     at_pooled = at_hidden @ weights["hidden"].T + at_ratio[:, None] * weights["direct"]
-    at_encoded, at_kinds = _unpool(at_pooled, done.encoded, inputs.kinds, inputs.bounds)
+    at_encoded, at_kinds = _unpool(at_pooled, done.encoded, weights["kinds"], inputs.kinds, inputs.bounds)
     return {
         "values": done.values.T @ at_encoded,
         "kinds": at_kinds,
@@ -150,9 +150,9 @@ def _pool(encoded: Array, biases: Array, kinds: Array, bounds: Ints) -> Array:
 
 
 @kernel
-def _unpool(at_pooled: Array, encoded: Array, kinds: Array, bounds: Ints) -> tuple[Array, Array]:
+def _unpool(at_pooled: Array, encoded: Array, biases: Array, kinds: Array, bounds: Ints) -> tuple[Array, Array]:
     units = encoded.shape[1]
-    slopes, at_kinds = np.empty_like(encoded), np.zeros((_KINDS, units), encoded.dtype)
+    slopes, at_kinds = np.empty_like(encoded), np.zeros_like(biases)
     for day in range(len(bounds) - 1):
         scale, above = np.float32(max(bounds[day + 1] - bounds[day], 1) ** -0.5), at_pooled[day]
         for entry in range(bounds[day], bounds[day + 1]):
@@ -161,6 +161,3 @@ def _unpool(at_pooled: Array, encoded: Array, kinds: Array, bounds: Ints) -> tup
                 slope[unit] = scale * above[unit] * np.float32(own[unit] > 0)
                 of_kind[unit] += slope[unit]
     return slopes, at_kinds
-
-
-_KINDS = len(KINDS)

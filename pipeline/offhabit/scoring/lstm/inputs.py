@@ -28,7 +28,14 @@ class Inputs(NamedTuple):
 
 
 def inputs_of(
-    days: Days, windows: Ints, recall: Recall, summary: Summary, found: Prediction, new: Floats, fit: Floats, by: Authors
+    days: Days,
+    windows: Ints,
+    recall: Recall,
+    summary: Summary,
+    found: Prediction,
+    new: Floats,
+    fit: Floats,
+    by: Authors,
 ) -> Inputs:
     """`new` is the forecast probability that a value of the entry's kind is new to the owner."""
 

@@ -49,7 +49,14 @@ class Networks:
         return self._contrast.parts(reading.inputs.take(np.array([day])))
 
     def learn(
-        self, comparison: Comparison, reading: Reading, groups: Ints, rows: Ints, judged: Flags, trusted: Flags, now: int
+        self,
+        comparison: Comparison,
+        reading: Reading,
+        groups: Ints,
+        rows: Ints,
+        judged: Flags,
+        trusted: Flags,
+        now: int,
     ) -> None:
         """`rows` are those that the window's users have from now on."""
         random = np.random.default_rng(now)

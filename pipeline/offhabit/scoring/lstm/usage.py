@@ -164,7 +164,9 @@ def _least_kept(worth: Array, room: int) -> float:
 
 
 @kernel
-def _note_lookalikes(lookalikes: Array, likeness: Array, rows: Array, trust: Array, matches: Array, odds: Array) -> None:
+def _note_lookalikes(
+    lookalikes: Array, likeness: Array, rows: Array, trust: Array, matches: Array, odds: Array
+) -> None:
     """A colleague who is not on the list takes the weakest one's place, if they outweigh them."""
     for day in range(len(rows)):
         listed, counts = lookalikes[rows[day]], likeness[rows[day]]
