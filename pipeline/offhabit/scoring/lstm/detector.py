@@ -86,7 +86,7 @@ class LstmDetector:
         self._usage.seen[rows], self._usage.addresses[rows] = self._learned, comparison.addresses
         self._doubts = grown(self._doubts, len(self._usage.sizes))
         self._doubts[rows, _CARRY] = _CARRIED * np.maximum(found.evidence, 0) * found.judged
-        self._doubts[rows, _RUN] = doubt * (run + 1)
+        self._doubts[rows, _RUN] = np.where(doubt > 0.5, run + doubt, run / 2)
         self._learned += 1
 
     def forget(self, slots: Ints) -> None:
