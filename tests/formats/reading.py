@@ -1,7 +1,10 @@
 """Reads a few records as a topic's or as a file's, and shows the events as `offhabit parse` prints them."""
 
+import csv
+import io
 import json
 import os
+import zipfile
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,7 +14,7 @@ import msgspec
 from offhabit.formats.output import to_json_lines
 from offhabit.formats.reader import LogReader
 from offhabit.people.directory import load_directory
-from offhabit.reading.results import Reject, Tally
+from offhabit.reading.results import Reject, Tally, Totals
 from offhabit.reading.sources import find_sources
 from offhabit.settings import Settings
 
@@ -93,4 +96,46 @@ def from_file(folder, content, modified="2026-06-01T00:00:00Z", **settings):
     path = folder / "log"
     path.write_bytes(as_bytes(content))
     os.utime(path, (datetime.fromisoformat(modified).timestamp(),) * 2)
-    return result(list(reader(**settings).read(*find_sources([path]))))
+    return from_files(path, **settings)
+
+
+def from_files(*paths, **settings):
+    return result(list(reader(**settings).read_all(find_sources(paths))))
+
+
+def summary(*paths, **settings):
+    """What a run says when it has read them."""
+    totals = Totals()
+    for parsed in reader(**settings).read_all(find_sources(paths)):
+        totals.take(parsed)
+    return totals.lines()
+
+
+def as_csv(rows):
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def zipped(files, compression=zipfile.ZIP_DEFLATED):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", compression) as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name, (2026, 6, 1, 0, 0, 0)), as_bytes(content), compression)
+    return data.getvalue()
+
+
+def workbook(**sheets):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()

@@ -155,3 +155,7 @@ def test_a_named_format_reads_nothing_else():
     assert (len(result.events), result.kinds) == (1, ["unknown_format"] * 2)
     with pytest.raises(UsageError, match="choose from access, asa, cef"):
         from_topic(format="octa")
+
+
+def test_own_events_are_read_beside_a_mapping():
+    assert len(from_topic(*[own()] * 20, mappings={"badges": BADGES}).events) == 20

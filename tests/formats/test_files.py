@@ -148,4 +148,4 @@ def test_a_cut_archive_gives_what_it_holds_and_says_so(tmp_path):
 
 
 def test_a_binary_log_is_named_with_the_way_to_export_it(tmp_path):
-    assert "wevtutil" in from_file(tmp_path, b"ElfFile\x00" + bytes(100)).rejects[0].reason
+    assert "journalctl" in from_file(tmp_path, b"LPKSHHRH" + bytes(100)).rejects[0].reason

@@ -65,7 +65,7 @@ def test_a_directory_as_people_save_it(tmp_path, content):
     ("content", "words"),
     [
         ("name,role\nMirel,Clerk\n", "needs a header with user"),
-        (STAFF + ",,Clerk,,,\n", "line 4: no user"),
+        ("user,role\n,Clerk\n", "line 2: no user"),
         (STAFF + "Tovan,,Clerk,,,\n", "line 4: 'tovan' is listed twice"),
         (STAFF.replace("Tokyo", "Tokio"), "line 2: unknown time zone"),
     ],

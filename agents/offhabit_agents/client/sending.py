@@ -11,7 +11,7 @@ from confluent_kafka.admin import AdminClient
 from offhabit.formats.output import to_json_lines
 from offhabit.formats.reader import LogReader
 from offhabit.messages import Close, Directory
-from offhabit.people.directory import load_directory
+from offhabit.people.directory import directory_of
 from offhabit.reading.results import Totals
 from offhabit.reading.sources import Source
 from offhabit.runner.ordering import TimeOrder
@@ -35,7 +35,7 @@ class Sender:
         self.totals = Totals()
         self._settings = settings
         self._topics = Topics(settings)
-        self._snapshots = load_directory(settings.directory, settings.timezone)
+        self._snapshots = directory_of(settings)
         self._reader = LogReader(settings, self._snapshots)
         self._admin: AdminClient = connect(settings)
         self._writer = Writer(settings, patience=_PATIENCE_SECONDS, compression="lz4")
@@ -46,7 +46,7 @@ class Sender:
             with progress("Reading", sum(source.size for source in sources) or None) as advance:
                 for source in sources:
                     for parsed in self._reader.read(source, progress=advance):
-                        self.totals.add(parsed.source, parsed.tally)
+                        self.totals.take(parsed)
                         order.add(parsed.events)
             if self.totals.overall.read or not may_be_empty:
                 self.totals.require_readable()

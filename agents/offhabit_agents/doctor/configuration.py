@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from offhabit.errors import OffhabitError
 from offhabit.formats.reader import LogReader
-from offhabit.people.directory import load_directory
+from offhabit.people.directory import directory_of
 from offhabit.settings import Settings
 from offhabit_agents.broker.connection import addresses, client_config
 from offhabit_agents.broker.topics import Topics
@@ -54,7 +54,7 @@ def _check_detectors(settings: Settings) -> None:
 
 
 def _check_directory(settings: Settings) -> None:
-    load_directory(settings.directory, settings.timezone)
+    directory_of(settings)
 
 
 def _is_loopback(address: str) -> bool:

@@ -6,7 +6,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 from offhabit.formats.reader import LogReader
-from offhabit.people.directory import load_directory
+from offhabit.people.directory import directory_of
 from offhabit.reading.results import Tally
 from offhabit_agents.broker.connection import offsets
 from offhabit_agents.broker.reading import open_reader, poll
@@ -19,7 +19,7 @@ _TOLERABLE_REJECTS = 0.05
 
 def check_logs(cluster: Cluster) -> Iterator[Finding]:
     settings = cluster.settings
-    reader = LogReader(settings, load_directory(settings.directory, settings.timezone))
+    reader = LogReader(settings, directory_of(settings))
     for topic in cluster.names.logs:
         tally, latest = _sample(cluster, reader, topic)
         if not tally.read:

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from offhabit.errors import OffhabitError
-from offhabit.people.directory import load_directory
+from offhabit.people.directory import directory_of
 from offhabit.people.snapshot import Snapshot
 from offhabit.settings import Settings
 
@@ -21,7 +21,7 @@ class WatchedDirectory:
         self._settings = settings
         self._read = self._seen = self._listing()
         self._looked = time.monotonic()
-        self._news = load_directory(settings.directory, settings.timezone)
+        self._news = directory_of(settings)
 
     def news(self) -> list[Snapshot]:
         """Every snapshot, the first time and after a change; otherwise none."""
@@ -37,7 +37,7 @@ class WatchedDirectory:
 
     def _reload(self) -> None:
         try:
-            self._news = load_directory(self._settings.directory, self._settings.timezone)
+            self._news = directory_of(self._settings)
             log.info("read the directory %s again", self._settings.directory)
         except (OffhabitError, OSError) as error:
             log.error("keeping the earlier directory: %s", error)

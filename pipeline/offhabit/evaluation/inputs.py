@@ -9,7 +9,7 @@ import msgspec
 import polars as pl
 
 from offhabit.errors import OffhabitError
-from offhabit.people.directory import load_directory
+from offhabit.people.directory import directory_of
 from offhabit.people.names import Names
 from offhabit.reading.tables import find_header, name_key, read_table
 from offhabit.reading.text import excerpt, read_text
@@ -49,7 +49,7 @@ def read_scores(path: Path, settings: Settings, warn: Callable[[str], None]) -> 
 def read_labels(path: Path, settings: Settings) -> pl.DataFrame:
     """Users may be spelt in any way that a log might spell them."""
     table = read_table(path, _LABEL_COLUMNS, tuple(_LABEL_COLUMNS))
-    names = Names(settings.input, load_directory(settings.directory, settings.timezone))
+    names = Names(settings.input, directory_of(settings))
     users = pl.Series("user", [names.canonical(user) for user in _users(table, path)], pl.String)
     return pl.DataFrame([users, _local(table, "day", path, settings).dt.date()])
 

@@ -13,17 +13,17 @@ from typing import Any
 import msgspec
 
 from offhabit.formats.builtin import own
-from offhabit.formats.catalogue import Catalogue
 from offhabit.formats.draft import Draft, Drafts
-from offhabit.formats.envelopes import LIST_KEYS, contents, sent_at
 from offhabit.formats.format import SHAPE_ERRORS, Collector, ObjectReader, Row, TableReader
+from offhabit.formats.restoring import Restorer
+from offhabit.formats.unwrapping import Unwrapper, check_depth
 from offhabit.reading import limits
 from offhabit.reading.paths import Record
+from offhabit.reading.prefixes import carried, header_fields, years_of_line
 from offhabit.reading.results import Problem, UnreadableError
-from offhabit.reading.tables import BAD_QUOTE, Header, cells_frame, find_header, possible_headers, split_row, too_wide
+from offhabit.reading.tables import BAD_QUOTE, Header, cells_frame, possible_headers, split_row, too_wide
 from offhabit.reading.xml import XML_START, read_xml
-from offhabit.reading.years import YearOf, years_until
-from offhabit.schema.events import DAY
+from offhabit.reading.years import YearOf
 
 _decode = msgspec.json.Decoder().decode
 # A number out of range in a field that nobody reads must not cost the record.
@@ -38,6 +38,7 @@ _PRIORITY = re.compile(rb"<\d")
 _RUN_LENGTH = 1024
 _SHORTEST_RUN = 8
 _SHORTEST_FLAT = 2000
+_KEY_SETS = 100
 
 
 class _Run:
@@ -45,13 +46,18 @@ class _Run:
 
     def __init__(self, collector: Collector) -> None:
         self.collector = collector
+        self.taken: list[Sequence[int]] = []
         self.numbers: list[int] = []
         self.records: list[Record] = []
 
     def hand_over(self) -> None:
         if self.numbers:
-            self.collector.take(self.numbers, self.records)
+            self.take(self.numbers, self.records)
             self.numbers, self.records = [], []
+
+    def take(self, numbers: Sequence[int], records: Sequence[Any]) -> None:
+        self.taken.append(numbers)
+        self.collector.take(numbers, records)
 
 
 @contextmanager
@@ -69,31 +75,47 @@ def _collection_paused() -> Iterator[None]:
 class Batch:
     """Records are numbered from 0. Those found inside another take the numbers after the last."""
 
-    def __init__(self, catalogue: Catalogue, years: Callable[[int], YearOf], *, bare_rows: bool = False) -> None:
+    def __init__(self, formats: Restorer, years: Callable[[int], YearOf], *, bare_rows: bool = False) -> None:
+        catalogue = formats.catalogue
         self.drafts = Drafts()
         self.raws: Sequence[bytes | None] = ()
         self.inner: list[tuple[int, Any]] = []  # the outer record's number, and the content
-        self.opened = 0  # records that only held others
+        self.opened: list[int] = []  # records that only held others
+        self.event_times: dict[int, str] = {}  # where a wrapper knows the time better than its record
+        self.taken: list[tuple[object, Any]] = []  # each reader with records that it took
+        self.skipped: list[str] = []  # the lines that are about no user
+        self.key_sets: set[tuple[str, ...]] = set()  # of records that were read by their usual names
+        self._formats = formats
         self._catalogue = catalogue
+        self._unwrapper = Unwrapper(formats, self)
         self._years = years
         self._lines = [*catalogue.lines, *([own.ROW] if bare_rows and catalogue.reads_own else [])]
         self._runs: dict[ObjectReader, _Run] = {}
         self._rows: dict[tuple[TableReader, Header], list[tuple[int, list[str]]]] = defaultdict(list)
+        self._by_line_reader: dict[object, list[int]] = defaultdict(list)
         self._numbers: list[int] = []
         self._made: list[Draft] = []
 
-    def read(self, raws: Sequence[bytes | None]) -> None:
+    def read(self, raws: Sequence[bytes | None], header: Header | None = None) -> None:
+        """With a header, each is one of that table's rows, as a JSON object."""
         self.raws = raws
         with _collection_paused():
-            numbers = self._take_flat() if len(raws) >= _SHORTEST_FLAT else range(len(raws))
-            for start in range(0, len(numbers), _RUN_LENGTH):
-                self._sort(self._take_alike(numbers[start : start + _RUN_LENGTH]))
+            if header:
+                for number, raw in enumerate(raws):
+                    self.guarded(number, self._unwrapper.row, number, _decode(raw or b"{}"), header.names, 0)
+            else:
+                numbers = self._take_flat() if len(raws) >= _SHORTEST_FLAT else range(len(raws))
+                for start in range(0, len(numbers), _RUN_LENGTH):
+                    self._sort(self._take_alike(numbers[start : start + _RUN_LENGTH]))
             self.drafts.add(self._numbers, self._made)
-            for run in self._runs.values():
+            for reader, run in self._runs.items():
                 run.hand_over()
                 run.collector.close()
-        for (table, header), rows in self._rows.items():
-            self.drafts.frames.append(table.read(cells_frame(rows, header), header))
+                self.taken += ((reader, numbers) for numbers in run.taken)
+        self.taken += self._by_line_reader.items()
+        for (table, columns), rows in self._rows.items():
+            self.drafts.frames.append(table.read(cells_frame(rows, columns), columns))
+            self.taken.append((table, [number for number, _ in rows]))
 
     def raw(self, number: int) -> bytes:
         if number < len(self.raws):
@@ -110,16 +132,18 @@ class Batch:
         """Takes the plainest events as columns, and gives the other records' numbers."""
         raws = self.raws
         first = _first_object(raws)
-        reader = self._reader_of(first)
+        reader = self.reader_of(first)
         if reader is None or reader.flat is None:
             return range(len(raws))
         from offhabit.reading.flat import read_flat  # numba is slow to load, and small inputs do without
 
         keys = own.FLAT_KEYS if reader is own.OWN else tuple(first)
-        taken = read_flat(raws, keys, lambda keys: self._catalogue.candidates(keys)[:1] == [reader])
+        taken = read_flat(raws, keys, lambda keys: self._formats.candidates(keys)[:1] == [reader])
         if taken is None:
             return range(len(raws))
         self.drafts.trimmed.append(reader.flat(*taken))
+        self.taken.append((reader, taken[0]))
+        self._note_keys(reader, tuple(first))
         return [] if len(taken[0]) == len(raws) else sorted(set(range(len(raws))).difference(taken[0].to_list()))
 
     def _take_alike(self, numbers: Sequence[int]) -> Iterable[int]:
@@ -130,7 +154,7 @@ class Batch:
         if lines := _plain_lines(raws):
             self._take_plain_lines(numbers, lines)
             return ()
-        reader = self._reader_of(_first_object(raws))
+        reader = self.reader_of(_first_object(raws))
         if reader is None or not _plain_text(raws):
             return numbers
         records = _decode_most(self._catalogue.decoder(reader) if reader.shape else _decode_object, raws)
@@ -139,23 +163,27 @@ class Batch:
             keys = set().union(*records)
             same = min(map(len, records)) == len(keys)
             kinds = [tuple(keys)] if same else set(map(tuple, records))
-            alike = {kind: self._catalogue.candidates(kind)[:1] == [reader] for kind in kinds}
+            alike = {kind: self._formats.candidates(kind)[:1] == [reader] for kind in kinds}
+            for kind in filter(alike.get, kinds):
+                self._note_keys(reader, kind)
             if not all(alike.values()):
                 taken = [not same and alike[tuple(record)] for record in records]
         if reader.fits and (reader.shape is None or issubclass(reader.shape, dict)):
             taken = [kept and reader.fits(record) for kept, record in zip(taken, records, strict=True)]
-        collector = self._run_of(reader).collector
+        run = self._run_of(reader)
         if all(taken):
-            collector.take(numbers, records)
+            run.take(numbers, records)
             return ()
         if any(taken):
-            collector.take(list(compress(numbers, taken)), list(compress(records, taken)))
+            run.take(list(compress(numbers, taken)), list(compress(records, taken)))
         return [number for number, kept in zip(numbers, taken, strict=True) if not kept]
 
     def _take_plain_lines(self, numbers: Sequence[int], lines: list[str]) -> None:
         """Most runs are of one shape, and give only drafts or nothing. Any other line goes the long way."""
-        tried = ((read, list(map(shape.match, lines))) for shape, read in self._lines)
-        read, matches = next((each for each in tried if any(each[1])), (None, [None] * len(lines)))
+        tried = ((each, list(map(each.shape.match, lines))) for each in self._lines)
+        reader, matches = next((each for each in tried if any(each[1])), (None, [None] * len(lines)))
+        read, patterns = reader and reader.read, self._formats.patterns
+        taken = self._by_line_reader[reader]
         for number, line, match, year_of in zip(numbers, lines, matches, map(self._years, numbers), strict=True):
             try:
                 result = read(match, year_of) if read and match else False
@@ -166,14 +194,22 @@ class Batch:
                 self._made.append(result)
             elif type(result) is Row:
                 self._take_row(number, result)
-            elif result is False:
-                self._take(number, line.encode(), 0, year_of)
+            elif result is False or patterns or carried(line, understood=True):
+                self.take(number, line.encode(), 0, year_of)
+                continue
+            else:
+                self.skipped.append(line)
+            taken.append(number)
 
-    def _reader_of(self, record: Record) -> ObjectReader | None:
-        for reader in self._catalogue.candidates(tuple(record)):
+    def reader_of(self, record: Record) -> ObjectReader | None:
+        for reader in self._formats.candidates(tuple(record)):
             if reader.fits is None or reader.fits(record):
                 return reader
         return None
+
+    def _note_keys(self, reader: ObjectReader, keys: tuple[str, ...]) -> None:
+        if reader.shape is None and reader.flat and len(self.key_sets) < _KEY_SETS:
+            self.key_sets.add(keys)
 
     def _run_of(self, reader: ObjectReader) -> _Run:
         return self._runs.get(reader) or self._runs.setdefault(reader, _Run(reader.collector(self.drafts)))
@@ -186,145 +222,164 @@ class Batch:
             try:
                 if raw and len(raw) <= longest:
                     if raw[0] == _BRACE:
-                        self._route(number, _decode(raw), 0)
+                        self.route(number, _decode(raw), 0)
                         continue
                     if raw[-1] > _SPACE and _NEWLINE not in raw and (raw[0] in _PLAIN_STARTS or _PRIORITY.match(raw)):
-                        self._take_line(number, raw.decode(), self._years(number))
+                        self._take_line(number, raw.decode(), 0, self._years(number))
                         continue
             except UnreadableError as error:
                 self.drafts.problems[number] = error.problem
                 continue
             except _JSON_ERRORS:
                 pass
-            self._take(number, raw, 0, None)
+            self.take(number, raw, 0, None)
 
-    def _take(self, number: int, raw: bytes | None, depth: int, year_of: YearOf | None) -> None:
+    def guarded(self, number: int, take: Callable[..., object], *arguments: Any) -> None:
+        """Whatever is wrong with the record becomes its problem."""
         try:
-            if raw and len(raw) > limits.RECORD_BYTES:
-                raise UnreadableError("over_limit", f"the record is longer than {limits.RECORD_BYTES:,} bytes")
-            raw = raw and raw.strip(_TRIMMED).removeprefix(b"\xef\xbb\xbf")
-            if not raw:
-                raise UnreadableError("empty", "the record has no value")
-            if _JSON_START.match(raw):
-                self._take_json(number, raw, depth)
-            elif XML_START.match(raw):
-                self._route(number, read_xml(raw), depth)
-            elif _NEWLINE in raw:
-                self._take_lines(number, raw, depth)
-            else:
-                self._take_line(number, raw.decode(), year_of or self._years(self.outermost(number)))
+            take(*arguments)
         except UnreadableError as error:
             self.drafts.problems[number] = error.problem
-        except UnicodeDecodeError:
+        except UnicodeError:
             self.drafts.problems[number] = Problem("encoding", "the record is not valid UTF-8")
         except RecursionError:
             self.drafts.problems[number] = Problem("over_limit", "the record is nested too deeply")
         except csv.Error:
             self.drafts.problems[number] = BAD_QUOTE
 
-    def _take_json(self, number: int, raw: bytes, depth: int) -> None:
+    def take(self, number: int, raw: bytes | None, depth: int, year_of: YearOf | None) -> None:
+        self.guarded(number, self.take_bytes, number, raw, depth, year_of)
+
+    def take_bytes(self, number: int, raw: bytes | None, depth: int, year_of: YearOf | None) -> None:
+        if raw and len(raw) > limits.RECORD_BYTES:
+            raise UnreadableError("over_limit", f"the record is longer than {limits.RECORD_BYTES:,} bytes")
+        raw = raw and raw.strip(_TRIMMED).removeprefix(b"\xef\xbb\xbf")
+        if not raw:
+            raise UnreadableError("empty", "the record has no value")
+        if _JSON_START.match(raw):
+            self._take_json(number, raw, depth, year_of)
+        elif XML_START.match(raw):
+            self.route(number, read_xml(raw), depth)
+        elif _NEWLINE not in raw:
+            self._take_line(number, raw.decode(), depth, year_of or self._years(self.outermost(number)))
+        elif passage := next((each for each in self._formats.passages if each.start.match(raw)), None):
+            self.route(number, passage.read(raw.decode()), depth)
+        else:
+            self._take_lines(number, raw, depth, year_of)
+
+    def _take_json(self, number: int, raw: bytes, depth: int, year_of: YearOf | None) -> None:
         try:
             value = _decode_any_number(raw)
         except msgspec.DecodeError as error:
             raw.decode()
             if raw.partition(b"\n")[0].rstrip().endswith(b"}") and b"\n{" in raw:
-                self._take_lines(number, raw, depth)
+                self._take_lines(number, raw, depth, year_of)
                 return
             unreal = re.search(rb":\s*+(-?Infinity|NaN)\s*+[,}]", raw)
             cause = (
                 f"{unreal[1].decode()} is not a number" if unreal else str(error).removeprefix("JSON is malformed: ")
             )
             raise UnreadableError("syntax", f"broken JSON: {cause}") from error
-        self._route(number, value, depth)
+        self.route(number, value, depth, year_of)
 
-    def _route(self, number: int, value: Any, depth: int) -> None:
-        if type(value) is not dict:
-            if type(value) is not list:
-                raise UnreadableError("empty" if value is None else "syntax", "the record is not a JSON object")
-            self._open(number, value, depth)
-            return
-        reader = self._reader_of(value)
-        if reader is None:
-            self._unwrap(number, value, depth)
-            return
+    def route(self, number: int, value: Any, depth: int, year_of: YearOf | None = None) -> None:
+        if type(value) is list:
+            self.open(number, value, depth, year_of)
+        elif type(value) is not dict:
+            raise UnreadableError("empty" if value is None else "syntax", "the record is not a JSON object")
+        elif reader := self.reader_of(value):
+            self.give(reader, number, value)
+        else:
+            self._unwrapper.object(number, value, depth, year_of)
+
+    def give(self, reader: ObjectReader, number: int, record: Record) -> None:
+        if reader.flat:
+            self._note_keys(reader, tuple(record))
         run = self._run_of(reader)
         run.numbers.append(number)
-        run.records.append(value)
+        run.records.append(record)
         if len(run.numbers) == _RUN_LENGTH:
             run.hand_over()
-
-    def _unwrap(self, number: int, record: Record, depth: int) -> None:
-        """Takes what an object in no known format holds."""
-        catalogue = self._catalogue
-        for key in LIST_KEYS:
-            if type(record.get(key)) is list:
-                self._open(number, record[key], depth)
-                return
-        content = contents(record)
-        if content is not None:
-            _check_depth(depth)
-            try:
-                if isinstance(content, str):
-                    sent = sent_at(record)
-                    self._take(number, content.encode(), depth + 1, years_until(sent // DAY) if sent else None)
-                else:
-                    self._route(number, content, depth + 1)
-            except UnreadableError as error:
-                self.drafts.problems[number] = error.problem
-            problem = self.drafts.problems.get(number)
-            # If what it holds is unknown too, a mapping would have to start from the outer fields.
-            if problem is None or problem.kind != "unknown_format" or (type(content) is str and content[0] == "{"):
-                return
-        only = catalogue.only
-        if only and not catalogue.reads_own:
-            raise UnreadableError("unknown_format", f"not in the format {only.name}; {own.unknown_fields(record)}")
-        raise UnreadableError("unknown_format", own.unknown_fields(record))
 
     def _number_inner(self, outer: int, content: Any) -> int:
         self.inner.append((self.outermost(outer), content))
         return len(self.raws) + len(self.inner) - 1
 
-    def _open(self, outer: int, items: Sequence[Any], depth: int) -> None:
-        _check_depth(depth)
-        self.opened += bool(items)
+    def open(self, outer: int, items: Sequence[Any], depth: int, year_of: YearOf | None) -> None:
+        check_depth(depth)
+        if len(items) > limits.BATCH_RECORDS:
+            raise UnreadableError("over_limit", f"the record holds more than {limits.BATCH_RECORDS:,} others")
+        if items:
+            self.opened.append(outer)
         for item in items:
             number = self._number_inner(outer, item)
             if isinstance(item, bytes):
-                self._take(number, item, depth + 1, None)
-                continue
-            try:
-                self._route(number, item, depth + 1)
-            except UnreadableError as error:
-                self.drafts.problems[number] = error.problem
+                self.take(number, item, depth + 1, year_of)
+            else:
+                self.guarded(number, self.route, number, item, depth + 1, year_of)
 
-    def _take_lines(self, outer: int, raw: bytes, depth: int) -> None:
+    def _take_lines(self, outer: int, raw: bytes, depth: int, year_of: YearOf | None) -> None:
         """A message of several lines: JSON Lines, log lines, or a small table."""
         lines = [line.rstrip(b"\r") for line in raw.split(b"\n") if line.strip()]
-        header = find_header([lines[0].decode(errors="replace")], self._catalogue.table_reader)
-        reader = header and self._catalogue.table_reader(header)
-        if raw.startswith(b"{") or not header or not reader:
-            self._open(outer, lines, depth)
+        header = None if raw.startswith(b"{") else self._formats.header_in([lines[0].decode(errors="replace")])
+        if header is None or len(lines) > limits.BATCH_RECORDS:
+            self.open(outer, lines, depth, year_of)
             return
-        texts = [line.decode() for line in lines[1:]]
-        rows = [Row(reader, header, split_row(text, header.separator)) for text in texts]
-        self.opened += 1
-        for line, row in zip(lines[1:], rows, strict=True):
-            self._take_row(self._number_inner(outer, line), row)
+        check_depth(depth)
+        reader = self._formats.table_reader(header)
+        rows = [split_row(line.decode(), header.separator) for line in lines[1:]]
+        self.opened.append(outer)
+        for line, cells in zip(lines[1:], rows, strict=True):
+            number = self._number_inner(outer, line)
+            if reader:
+                self._take_row(number, Row(reader, header, cells))
+            elif problem := too_wide(cells, header):
+                self.drafts.problems[number] = problem
+            else:
+                row = dict(zip(header.names, cells, strict=False))
+                self.guarded(number, self._unwrapper.row, number, row, header.names, depth + 1)
 
-    def _take_line(self, number: int, line: str, year_of: YearOf) -> None:
-        for shape, read in self._lines:
-            if match := shape.match(line):
+    def _take_line(self, number: int, line: str, depth: int, year_of: YearOf) -> None:
+        reader = result = None
+        for each in self._lines:
+            if match := each.shape.match(line):
                 try:
-                    result = read(match, year_of)
+                    reader, result = each, each.read(match, year_of)
                 except (*SHAPE_ERRORS, csv.Error) as error:
                     raise UnreadableError("syntax", "the line is damaged") from error
-                if type(result) is Draft:
-                    self._numbers.append(number)
-                    self._made.append(result)
-                elif type(result) is Row:
-                    self._take_row(number, result)
-                return
-        raise UnreadableError("unknown_format", _unknown_line(line))
+                break
+        if type(result) is Draft:
+            self._numbers.append(number)
+            self._made.append(result)
+        elif type(result) is Row:
+            self._take_row(number, result)
+        elif self._take_within(number, line, depth, year_of, understood=reader is not None):
+            return
+        elif reader:
+            self.skipped.append(line)
+        else:
+            raise UnreadableError("unknown_format", _unknown_line(line))
+        self._by_line_reader[reader].append(number)
+
+    def _take_within(self, number: int, line: str, depth: int, year_of: YearOf, *, understood: bool) -> bool:
+        """Of a line that gave no event: what a mapping's pattern finds in it, or the record that follows its prefix."""
+        for pattern, reader in self._formats.patterns:
+            if found := pattern.search(line):
+                groups = {name: text for name, text in found.groupdict().items() if text is not None}
+                self.give(reader, number, header_fields(line, year_of) | groups)
+                return True
+        inner = carried(line, understood=understood)
+        if not inner:
+            return False
+        check_depth(depth)
+        try:
+            self.take_bytes(number, inner.encode(), depth + 1, years_of_line(line) or year_of)
+        except UnreadableError as error:
+            # Many programs log JSON of their own through syslog. A record that was cut short is another matter.
+            if error.problem.kind == "unknown_format" and (understood or not inner.startswith("{")):
+                return False
+            raise
+        return True
 
     def _take_row(self, number: int, row: Row) -> None:
         if problem := too_wide(row.cells, row.header):
@@ -379,11 +434,6 @@ def _decode_most(decode: Callable[[bytes], Any], raws: Sequence[bytes | None]) -
             records.append({})
             failures += 1
     return records + [{}] * (len(raws) - len(records))
-
-
-def _check_depth(depth: int) -> None:
-    if depth >= limits.ENVELOPES:
-        raise UnreadableError("over_limit", f"the record lies in more than {limits.ENVELOPES} wrappers")
 
 
 def _unknown_line(line: str) -> str:

@@ -26,6 +26,7 @@ from offhabit.formats.builtin import (
     wazuh,
     windows,
 )
+from offhabit.formats.envelopes import TIME_IN_UTC
 from offhabit.formats.format import Format, ObjectReader, TableReader
 from offhabit.formats.mapping import configured_format
 from offhabit.formats.shapes import decoder
@@ -86,7 +87,7 @@ class Catalogue:
         """Into the reader's shape, for objects that no reader before it could claim."""
         order = [*self._configured, own.OWN, *self._vendors]
         barred = {mark for earlier in order[: order.index(reader)] for mark in earlier.marks}
-        return decoder(reader.shape, reader.marks, sorted(barred))
+        return decoder(reader.shape, reader.marks, sorted({*barred, TIME_IN_UTC}))
 
     def table_reader(self, header: Header) -> TableReader | None:
         return next((reader for reader in self._tables if reader.fits(header)), None)

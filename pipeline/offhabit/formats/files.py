@@ -1,151 +1,178 @@
-"""One file as chunks of drafts, in whatever layout its first block shows."""
+"""Pieces of files as chunks of drafts. Several small files make one chunk, and share its fixed costs."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, chain, repeat
+from typing import Any
 
+import numpy as np
 import polars as pl
 
+from offhabit.arrays import Array
+from offhabit.formats import envelopes
 from offhabit.formats.batch import Batch
-from offhabit.formats.catalogue import Catalogue
+from offhabit.formats.builtin import own
 from offhabit.formats.draft import Drafts
+from offhabit.formats.pieces import Piece
+from offhabit.formats.restoring import Restorer, original_column
 from offhabit.reading import limits
-from offhabit.reading.framing import Framed, frame_document, frame_lines, is_json_document, table_blocks
 from offhabit.reading.results import Problem
-from offhabit.reading.sources import DamagedFileError, Progress, Source
-from offhabit.reading.tables import Cells, Header, column, find_header, split_cells, split_plain
+from offhabit.reading.tables import Cells, Header, column, split_cells, split_plain
 from offhabit.reading.text import count_lines
-from offhabit.reading.xml import XML_START
-from offhabit.reading.years import FileYears, YearOf
+from offhabit.reading.years import YearOf
 from offhabit.settings.input import DateOrder
 
-# Exports whose rows only carry the real record: Microsoft Purview's and Splunk's.
-_CARRIER_COLUMNS = ("AuditData", "_raw")
+# An ISO time with its zone, a time as an access log writes it, or a number of seconds.
+_HAS_ZONE = r"(?i)(\d ?(z|utc|gmt)|:\d\d[\d.,]* ?[+-]\d\d:?(\d\d)?|^[\d.]+)$"
 
 
 @dataclass
 class Chunk:
+    """Its series and arrays have an entry for each record number."""
+
     drafts: Drafts
-    read: int
-    positions: pl.Series  # by record number
+    positions: pl.Series
     raw: Callable[[int], bytes]
+    uncounted: Sequence[int] = ()  # numbers that are no records: wrappers, empty rows, a long row's further lines
+    owners: Array | None = None  # which of several pieces each came from
+    items: pl.Series | None = None  # which of the records at its position each is, from 1; null for an only one
     date_order: DateOrder | None = None  # the format's own
+    taken: Sequence[tuple[object, Any]] = ()  # each reader with records that it took
+    skipped: Sequence[str] = ()
+    key_sets: Iterable[tuple[str, ...]] = field(default_factory=set)
+
+    @property
+    def read(self) -> int:
+        return len(self.positions) - len(self.uncounted)
 
 
-def batch_chunk(batch: Batch, raws: Sequence[bytes | None], positions: Sequence[int]) -> Chunk:
-    batch.read(raws)
+def batch_chunk(
+    batch: Batch,
+    raws: Sequence[bytes | None],
+    positions: Sequence[int] | Array,
+    owners: Array | None = None,
+    header: Header | None = None,
+) -> Chunk:
+    batch.read(raws, header)
     places = pl.Series(values=positions, dtype=pl.Int64)
     if batch.inner:
-        places = pl.concat([places, places.gather([outer for outer, _ in batch.inner])])
-    return Chunk(batch.drafts, len(places) - batch.opened, places, batch.raw)
+        outer = [outer for outer, _ in batch.inner]
+        places = pl.concat([places, places.gather(outer)])
+        owners = None if owners is None else np.concatenate([owners, owners[outer]])
+    _use_event_times(batch)
+    chunk = Chunk(batch.drafts, places, batch.raw, batch.opened, owners)
+    chunk.taken, chunk.skipped, chunk.key_sets = batch.taken, batch.skipped, batch.key_sets
+    chunk.items = _items(chunk, 0) if batch.inner else None
+    return chunk
 
 
-class FileChunks:
-    def __init__(self, source: Source, catalogue: Catalogue, year: int | None, skip_lines: int = 0) -> None:
-        self._source = source
-        self._catalogue = catalogue
-        self._year = year
-        self._skip = skip_lines
-        self._damage: DamagedFileError | None = None
-        self._lines_read = 0
+def _use_event_times(batch: Batch) -> None:
+    """In place of the times that do not state their zone."""
+    if batch.event_times:
+        known = pl.col("record").replace_strict(batch.event_times, default=None, return_dtype=pl.String)
+        for index, frame in enumerate(batch.drafts.frames):
+            written = pl.col("time") if "time" in frame.columns else pl.lit(None, pl.String)
+            time = pl.when(written.str.contains(_HAS_ZONE)).then(written).otherwise(pl.coalesce(known, written))
+            batch.drafts.frames[index] = frame.with_columns(time=time)
 
-    def read(self, progress: Progress | None = None) -> Iterator[Chunk]:
-        blocks = self._blocks(progress)
-        first = next(blocks, b"")
-        whole = _undamaged(self._source) if self._source.rereadable else [first]
-        years = FileYears(whole, self._source.modified, self._year)
-        blocks = chain([first], blocks)
-        start = first.lstrip()
-        if XML_START.match(start) or is_json_document(first):
-            framed = frame_document(blocks, xml=start.startswith(b"<"))
-            yield from self._record_chunks(framed, years)
-        elif not start.startswith(b'{"') and (header := find_header(_first_lines(first), self._is_header)):
-            yield from self._table_chunks(blocks, header, years)
-        else:
-            yield from self._record_chunks(frame_lines(blocks), years)
-        if self._damage:
-            problems = {0: Problem("syntax", str(self._damage))}
-            yield Chunk(Drafts(problems=problems), 1, pl.Series([self._lines_read + 1]), lambda _: b"")
 
-    def _blocks(self, progress: Progress | None) -> Iterator[bytes]:
-        try:
-            for block in self._source.blocks(progress):
-                self._lines_read += count_lines(block)
-                yield block
-        except DamagedFileError as error:
-            self._damage = error
+def _items(chunk: Chunk, before: int) -> pl.Series:
+    counted = np.ones(len(chunk.positions), np.int32)
+    counted[list(chunk.uncounted)] = 0
+    owners = np.zeros_like(counted) if chunk.owners is None else chunk.owners
+    frame = pl.DataFrame({"position": chunk.positions, "owner": owners, "counted": counted})
+    earlier = pl.when(pl.col("position") == pl.col("position").first()).then(before).otherwise(0)
+    rank, total = (
+        each.over("owner", "position") + earlier for each in (pl.col("counted").cum_sum(), pl.sum("counted"))
+    )
+    return frame.select(item=pl.when(total > 1).then(rank).cast(pl.Int32)).to_series()
 
-    def _is_header(self, header: Header) -> bool:
-        return bool(_carrier(header) or self._catalogue.table_reader(header))
 
-    def _record_chunks(self, frames: Iterable[Framed], years: YearOf) -> Iterator[Chunk]:
-        for records, lines in frames:
-            skipped = sum(line <= self._skip for line in lines) if self._skip else 0
-            if skipped and not records[0].startswith(b"{"):
-                self._batch(years).read(records[:skipped])  # so that `years` sees every New Year
-            if skipped < len(records):
-                yield batch_chunk(self._batch(years), records[skipped:], lines[skipped:])
+def chunk_of(pieces: Sequence[Piece], formats: Restorer) -> Chunk:
+    """The pieces have one header, or none."""
+    first = pieces[0]
+    if first.damage:
+        return Chunk(Drafts(problems={0: first.damage}), pl.Series([first.line]), lambda _: b"")
+    if first.header:
+        return _table_chunk(pieces, first.header, formats)
+    owners = _owners([len(piece.records) for piece in pieces])
+    records = list(chain.from_iterable(piece.records for piece in pieces))
+    lines = np.fromiter(chain.from_iterable(piece.lines for piece in pieces), np.int64, len(records))
+    chunk = batch_chunk(_batch(pieces, owners, formats), records, lines, owners)
+    shared = lines[1:] == lines[:-1]
+    if first.before or (shared if owners is None else shared & (owners[1:] == owners[:-1])).any():
+        chunk.items = _items(chunk, first.before)
+    return chunk
 
-    def _batch(self, years: YearOf) -> Batch:
-        # Rows with no header could hold anything, so a file's are read only if its format is named.
-        return Batch(self._catalogue, lambda _: years, bare_rows=self._catalogue.only is not None)
 
-    def _table_chunks(self, blocks: Iterable[bytes], header: Header, years: YearOf) -> Iterator[Chunk]:
-        end = 0
-        for block in table_blocks(blocks):
-            start, end = end, end + count_lines(block)
-            skipped = max(0, header.lines - start, self._skip - start)
-            if start + skipped < end:
-                yield self._table_chunk(block.split(b"\n", skipped)[-1], start + skipped + 1, header, years)
+def _owners(counts: Sequence[int]) -> Array | None:
+    return np.repeat(np.arange(len(counts), dtype=np.int32), counts) if len(counts) > 1 else None
 
-    def _table_chunk(self, block: bytes, first_line: int, header: Header, years: YearOf) -> Chunk:
-        if b"\r" in block:
-            block = block.replace(b"\r\n", b"\n")
-        cells = split_plain(block, header)
-        if cells is None:
-            lines, problems = _decode_lines(block)
-            cells = split_cells(lines, header)
-            cells.problems |= problems
-        positions = pl.int_range(first_line, first_line + count_lines(block), eager=True)
-        raws: list[bytes] = []
 
-        def raw(number: int) -> bytes:
-            if not raws:
-                raws.extend(block.split(b"\n"))
-            return raws[number]
+def _batch(pieces: Sequence[Piece], owners: Array | None, formats: Restorer) -> Batch:
+    years: list[YearOf] = [pieces[0].years] if owners is None else [pieces[owner].years for owner in owners.tolist()]
+    # Rows with no header could hold anything, so a file's are read only if its format is named.
+    bare_rows = formats.catalogue.only is not None
+    return Batch(formats, (lambda _: years[0]) if owners is None else years.__getitem__, bare_rows=bare_rows)
 
-        if carrier := _carrier(header):
-            return self._carried_chunk(cells, carrier, first_line, raw, years)
-        reader = self._catalogue.table_reader(header)
-        assert reader is not None
-        drafts = Drafts([reader.read(cells.frame, header)] if len(cells.frame) else [], cells.problems)
-        return Chunk(drafts, len(cells.frame) + len(cells.problems), positions, raw, reader.date_order)
 
-    def _carried_chunk(
-        self, cells: Cells, carrier: str, first_line: int, raw: Callable[[int], bytes], years: YearOf
-    ) -> Chunk:
-        records = dict(cells.frame.select("record", column(carrier).cast(pl.Binary)).iter_rows())
-        rows = sorted([*records, *cells.problems])
-        chunk = batch_chunk(self._batch(years), [records.get(row) for row in rows], [first_line + row for row in rows])
-        chunk.drafts.problems |= {number: cells.problems[row] for number, row in enumerate(rows) if row not in records}
-        carried = chunk.raw
-        chunk.raw = lambda number: carried(number) or raw(rows[number])
+def _table_chunk(pieces: Sequence[Piece], header: Header, formats: Restorer) -> Chunk:
+    block = b"".join(piece.block for piece in pieces)
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n")
+    cells = split_plain(block, header)
+    if cells is None:
+        lines, problems = _decode_lines(block)
+        cells = split_cells(lines, header)
+        cells.problems |= problems
+    counts = [count_lines(piece.block) for piece in pieces]
+    shifts = [piece.line - start for piece, start in zip(pieces, accumulate(counts, initial=0), strict=False)]
+    positions = np.arange(sum(counts)) + np.repeat(shifts, counts)
+    owners = _owners(counts)
+    raws: list[bytes] = []
+
+    def raw(number: int) -> bytes:
+        if not raws:
+            raws.extend(block.split(b"\n"))
+        return raws[number]
+
+    rows = np.concatenate([cells.frame["record"].to_numpy(), np.fromiter(cells.problems, np.int64)])
+    reader = formats.table_reader(header)
+    if reader is None:
+        owners = None if owners is None else owners[rows]
+        chunk = _restored_chunk(_batch(pieces, owners, formats), cells, header, positions[rows], owners)
+        inner = chunk.raw
+        chunk.raw = lambda number: raw(rows[number]) if number < len(rows) else inner(number)
         return chunk
+    drafts = Drafts([reader.read(cells.frame, header)] if len(cells.frame) else [], cells.problems)
+    uncounted = np.delete(np.arange(len(positions)), rows).tolist() if len(rows) < len(positions) else []
+    chunk = Chunk(drafts, pl.Series(positions), raw, uncounted, owners, date_order=reader.date_order)
+    chunk.taken = [(reader, rows)]
+    chunk.key_sets = [header.names] if reader is own.FORMAT.table else []
+    return chunk
 
 
-def _undamaged(source: Source) -> Iterator[bytes]:
-    try:
-        yield from source.blocks()
-    except DamagedFileError:
-        return
-
-
-def _carrier(header: Header) -> str | None:
-    return next((name for name in _CARRIER_COLUMNS if name.lower() in map(str.lower, header.names)), None)
-
-
-def _first_lines(block: bytes) -> list[str]:
-    return block[: 1 << 17].decode(errors="replace").replace("\r\n", "\n").split("\n", limits.TITLE_LINES)
+def _restored_chunk(batch: Batch, cells: Cells, header: Header, positions: Array, owners: Array | None) -> Chunk:
+    """The rows are numbered in order, and those that could not be split after them."""
+    carrier = original_column(header)
+    raws: list[bytes | None]
+    direct = carrier is not None and carrier.lower() in ("auditdata", "cloudtrailevent")
+    if carrier and direct:  # the other columns say nothing more
+        raws = cells.frame.select(column(carrier).cast(pl.Binary)).to_series().to_list()
+    else:
+        names = {carrier: carrier.lower()} if carrier and carrier.lower() in envelopes.ORIGINAL_KEYS else {}
+        keys = dict(zip(reversed(header.names), reversed(header.keys), strict=True))
+        table = cells.frame.select(
+            pl.col(f"={key}").str.strip_chars().alias(f"{index}") for index, key in enumerate(reversed(keys.values()))
+        )
+        table.columns = [names.get(name, name) for name in reversed(keys)]
+        raws = list(table.write_ndjson().encode().split(b"\n")[:-1])
+    first = len(raws)
+    chunk = batch_chunk(
+        batch, [*raws, *repeat(None, len(cells.problems))], positions, owners, None if direct else header
+    )
+    chunk.drafts.problems |= dict(enumerate(cells.problems.values(), first))
+    return chunk
 
 
 def _decode_lines(block: bytes) -> tuple[pl.Series, dict[int, Problem]]:

@@ -41,6 +41,7 @@ class Rules:
     now: int
     meanings: Meanings
     places: Places
+    outcomes: Callable[[str], str] | None = None  # the user's own reading of result words
 
 
 @dataclass
@@ -164,8 +165,14 @@ class _Checker:
 
     def failures(self, name: str) -> pl.Series:
         texts = self.texts[name]
-        failed = map_distinct(texts, values.is_failure, pl.Boolean)
         reasons = self.texts.get("failure_reason")
+        if self.rules.outcomes:
+            said = map_distinct(texts, self.rules.outcomes, pl.String)
+            if reasons is not None:
+                settled = (said != texts) & (reasons == "unknown")
+                reasons = self.texts["failure_reason"] = reasons.set(settled.fill_null(False), None)
+            texts = said
+        failed = map_distinct(texts, values.is_failure, pl.Boolean)
         if reasons is not None:
             unread = failed.is_null() & (reasons == IF_NOT_UNDERSTOOD)
             unknown = ((unread | (reasons == "unknown")) & texts.is_not_null()).fill_null(False)

@@ -1,19 +1,21 @@
 """What a format is: a name, and ways to recognise and read JSON objects, table rows or lines of text."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, compress, repeat
-from typing import IO, Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
 import polars as pl
 
+from offhabit.formats.conforming import conformer
 from offhabit.formats.draft import Draft, Drafts
 from offhabit.reading.flattened import Fields
 from offhabit.reading.paths import Record
 from offhabit.reading.results import Problem, UnreadableError
+from offhabit.reading.sources import BinaryReader
 from offhabit.reading.tables import Header
 from offhabit.reading.text import excerpt
 from offhabit.reading.years import YearOf
@@ -60,14 +62,6 @@ class LineReader(NamedTuple):
     read: Callable[[re.Match[str], YearOf], Draft | Row | None]  # None for a line about no user
 
 
-class BinaryReader(NamedTuple):
-    """A vendor's own kind of file. It is also found inside an archive or a compressed file."""
-
-    magic: bytes
-    # From a seekable file, each record as JSON or XML. Raises `DamagedFileError` where the rest cannot be read.
-    records: Callable[[IO[bytes]], Iterator[bytes]]
-
-
 class PassageReader(NamedTuple):
     """Records of several lines of text."""
 
@@ -92,6 +86,7 @@ class Format:
     binaries: tuple[BinaryReader, ...] = ()
     passages: tuple[PassageReader, ...] = ()
     layouts: tuple[Layout, ...] = ()
+    pattern: re.Pattern[str] | None = None  # finds, in a line that no format reads, the fields of its first `objects`
 
 
 def shaped(
@@ -108,7 +103,11 @@ def shaped(
 
     def convert(record: Record) -> Draft | list[Draft] | None:
         try:
-            return read(msgspec.convert(record, shape))
+            try:
+                fitted = msgspec.convert(record, shape)
+            except msgspec.ValidationError:  # an export may have turned its objects into text
+                fitted = msgspec.convert(conformer(struct)(record), shape)
+            return read(fitted)
         except msgspec.ValidationError as error:
             problem, _, field = str(error).replace("`", "").partition(" - at $.")
             raise UnreadableError("bad_value", f"{excerpt(field)}: {problem[:1].lower()}{problem[1:]}") from error

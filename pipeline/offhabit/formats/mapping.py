@@ -11,13 +11,19 @@ import polars as pl
 from offhabit.formats.draft import Drafts
 from offhabit.formats.format import Format, LineReader, ObjectReader, Row, TableReader
 from offhabit.formats.shapes import shape_of
+from offhabit.formats.values import is_failure
 from offhabit.reading.columns import as_text, map_distinct, text_column, trim_column
 from offhabit.reading.paths import Paths, Record, dig, splits
 from offhabit.reading.tables import SEPARATORS, Header, column, name_key, split_row
 from offhabit.reading.years import YearOf
 from offhabit.settings.input import Mapping
 
-_NO_ZONE = "[T ][0-9]{1,2}:[0-9]{2}[0-9:.,]*( ?[AaPp][Mm])?$"
+# Not after an @, as Kibana writes times: those are in the zone of whoever exported them.
+_NO_ZONE = "[^@][T ][0-9]{1,2}:[0-9]{2}[0-9:.,]*( ?[AaPp][Mm])?$"
+
+
+class StrictMapping(Mapping, frozen=True):
+    """Of offhabit's own columns, where an outcome that is not understood rejects the record."""
 
 
 def several(paths: str | tuple[str, ...]) -> tuple[str, ...]:
@@ -70,6 +76,8 @@ def _apply(mapping: Mapping, records: pl.Series, cells: Callable[[str], pl.Serie
             texts = (empty.clear(len(empty)) if texts is None else texts).fill_null(mapping.defaults[field])
         if texts is not None:
             columns[field] = texts
+    if "outcome" in columns and not isinstance(mapping, StrictMapping):
+        _mark_unknown(columns)
     frame = pl.DataFrame(columns)
     skipped = empty != ""
     for path, patterns in mapping.skip.items():
@@ -78,6 +86,15 @@ def _apply(mapping: Mapping, records: pl.Series, cells: Callable[[str], pl.Serie
         if unwanted := list(filter(matcher(several(patterns)), texts.unique().to_list())):
             skipped |= texts.is_in(unwanted)
     return frame.filter(~skipped)
+
+
+def _mark_unknown(columns: dict[str, pl.Series]) -> None:
+    outcomes = columns["outcome"]
+    if unknown := [
+        text for text in outcomes.drop_nulls().unique() if text.strip() and is_failure(text.strip()) is None
+    ]:
+        reasons = columns.get("failure_reason", outcomes.clear(len(outcomes)))
+        columns["failure_reason"] = reasons.set(outcomes.is_in(unknown).fill_null(False), "unknown")
 
 
 def _iso_time(pattern: str, text: str) -> str:
@@ -133,12 +150,15 @@ def read_columns(mapping: Mapping, records: pl.Series, frame: pl.DataFrame) -> p
 
 
 def read_rows(mapping: Mapping, frame: pl.DataFrame, header: Header) -> pl.DataFrame:
-    keys = header.keys
-    return _apply(
-        mapping,
-        frame["record"],
-        lambda path: frame.select(column(path)).to_series() if name_key(path) in keys else None,
-    )
+    def cells(path: str) -> pl.Series | None:
+        for name, rest in reversed(splits(path)):
+            if name_key(name) in header.keys:
+                texts = frame.select(column(name)).to_series()
+                found = Paths(texts.to_list()).find(rest) if rest and texts.str.contains(r"^[{\[]").any() else None
+                return text_column("", found) if found else None if rest else texts
+        return None
+
+    return _apply(mapping, frame["record"], cells)
 
 
 def _needed(mapping: Mapping) -> list[tuple[str, ...]]:
@@ -163,6 +183,9 @@ def row_reader(shape: str, names: tuple[str, ...], reader: TableReader) -> LineR
 
 
 def configured_format(name: str, mapping: Mapping) -> Format:
+    if mapping.pattern:
+        reader = ObjectReader((), None, partial(MappedObjects, mapping))
+        return Format(name, (reader,), pattern=re.compile(mapping.pattern))
     needed = [(path,) for path in mapping.match] or _needed(mapping)
 
     def fits(record: Record) -> bool:

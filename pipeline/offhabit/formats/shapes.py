@@ -35,6 +35,8 @@ def decoder(shape: Any, marks: Collection[str], barred: Collection[str]) -> Call
     """It refuses an object with one of the `barred` keys, which another format might claim."""
     if issubclass(shape, msgspec.Struct):
         known = {field.encode_name: field for field in msgspec.structs.fields(shape)}
+        if shape.__struct_config__.forbid_unknown_fields:  # it refuses them as it is, and must keep its fields
+            barred = [key for key in barred if key in known]
         names = {known[key].name if key in known else f"_{number}": key for number, key in enumerate(barred)}
         fields = [
             (name, _IMPOSSIBLE, msgspec.NODEFAULT if key in known and known[key].required else None)

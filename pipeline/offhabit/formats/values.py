@@ -21,10 +21,20 @@ _CATEGORY_NAMES = {name: name for name in CATEGORIES} | {
     "usb": "media",
 }
 _CATEGORY_CODES = {name: [*CATEGORIES].index(category) for name, category in _CATEGORY_NAMES.items()}  # type: ignore[arg-type]
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+_NEGATIONS = ("no", "not", "non", "never", "cannot", "cant", "couldnt", "didnt", "isnt", "wasnt", "without")
 _FAILURE = re.compile(
-    r"fail|den(y|ied)|error|block|reject|refus|invalid|unsuccess|unauthori|forbid|^(false|no|[45]\d\d)$"
+    r"(?<!\w)(den(y|ied|ial)|err\b|block|refus|invalid|incorrect|wrong|bad\b|forbid|lock(ed|out)|expired|declin|abort"
+    r"|time[ds]? ?out|disallow|incomplete|drop|ko\b|nok\b|[45]\d\d\b|un(success|auth|able|accept|verif|approv))"
+    r"|fail|error|denied|reject|^(false|no)$"
 )
-_SUCCESS = re.compile(r"succe|allow|accept|grant|permit|pass|complete|^(ok|true|yes|[123]\d\d|unknown|-)$")
+_SUCCESS_WORD = (
+    r"succe\w+|allow(ed)?|accept(ed)?|grant(ed)?|permit(ted)?|pass(ed)?|completed?|authori[sz]ed|authenticated|approved"
+    r"|verified|valid|ok|okay|done"
+)
+_SUCCESS = re.compile(rf"\b({_SUCCESS_WORD})\b|^(true|yes|[123]\d\d( [a-z ]+)?|(audit|login|logon|auth)success)$")
+_NOT_DONE = re.compile(r"\b(found|such|access|permission|authenticate|authori[sz]e|log(ged)? ?in|sign(ed)? ?in|match)")
+_NOT_YET = re.compile(r"\b(pending|await\w*|requir\w+|need\w*|partial\w*|unknown|if|to be)\b")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’_\u00a0\u202f])\d{3}(\1\d{3}){0,5}", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?\d{1,40}([.,]\d{1,20})?([eE][+-]?\d\d?)?", re.ASCII)
 _WITH_PORT = re.compile(r"\[([^\]]{2,60})\](?::\d{1,5})?|((?:::ffff:)?[\d.]{7,15}):\d{1,5}", re.ASCII)
@@ -39,9 +49,24 @@ def category_code(text: str) -> int:
     return next((_CATEGORY_CODES[name] for name in text.lower().split(";") if name in _CATEGORY_CODES), OTHER)
 
 
+@lru_cache(maxsize=4096)
 def is_failure(text: str) -> bool | None:
-    text = text.lower()
-    return True if _FAILURE.search(text) else False if _SUCCESS.search(text) else None
+    """By whole words, so that `bypassed` and `password` are no successes, and `not authorized` is a failure."""
+    if text.lower() in NO_VALUE:
+        return False
+    words = [word.lower() for word in _WORD.findall(text.replace("'", "").replace("’", ""))]
+    negations = [index for index, word in enumerate(words) if word in _NEGATIONS]
+    if negations and len(words) > 1:
+        before, after = " ".join(words[: negations[0]]), " ".join(words[negations[0] + 1 :])
+        if _FAILURE.search(before):
+            return True
+        if after in ("error", "errors", "failure", "failures"):
+            return False
+        return True if _SUCCESS.search(after) or _NOT_DONE.search(after) else None
+    said = " ".join(words)
+    if _FAILURE.search(said):
+        return True
+    return False if _SUCCESS.search(said) and not _NOT_YET.search(said) else None
 
 
 def flag(text: str) -> bool | None:

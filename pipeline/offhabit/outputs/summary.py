@@ -62,8 +62,10 @@ def _spaced(resource: str, longest: int) -> str:
 
 def where(event: Evidence) -> str:
     if event.topic:
-        return f"{event.topic} partition {event.partition} offset {event.offset}"
-    return f"{event.file}:{event.line}" if event.file and event.line is not None else event.file or ""
+        place = f"{event.topic} partition {event.partition} offset {event.offset}"
+    else:
+        place = f"{event.file}:{event.line}" if event.file and event.line is not None else event.file or ""
+    return f"{place}, record {event.record}" if event.record else place
 
 
 def level(risk: float) -> str:

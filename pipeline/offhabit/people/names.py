@@ -9,6 +9,8 @@ from offhabit.people.snapshot import Snapshot
 from offhabit.settings.input import InputSettings
 
 _REMEMBERED = 1 << 18
+_GUEST = re.compile(r"([^@#]+)_([^@#_]+)#ext#(?:@[^@]+)?")  # the last underscore stands for the @
+_GUEST_PREFIX = re.compile(r"^(?:live\.com|urn:spo:guest|mail|google\.com)#(?=[^#]+@)")
 _NOT_A_PERSON = re.compile(
     r"""
       (?:nt\ authority|nt\ service|nt\ virtual\ machine|window\ manager|font\ driver\ host|iis\ apppool)\\.*
@@ -26,6 +28,17 @@ _NOT_A_PERSON = re.compile(
 
 def fold(name: str) -> str:
     return unicodedata.normalize("NFC", name.strip().lower())
+
+
+def plain_name(name: str) -> str:
+    """Folded; and a guest's own address, whichever way Microsoft has wrapped it."""
+    name = fold(name)
+    if "#" not in name and "%23" not in name:
+        return name
+    name = name.replace("%23", "#").replace("%3a", ":")
+    if guest := _GUEST.fullmatch(name):
+        return f"{guest[1]}@{guest[2]}"
+    return _GUEST_PREFIX.sub("", name)
 
 
 def split_domain(name: str) -> tuple[str, str]:
@@ -59,7 +72,7 @@ class Names:
 
     def __init__(self, settings: InputSettings, snapshots: Sequence[Snapshot] = ()) -> None:
         self.home = home_names([*settings.home_domains, *(domain for month in snapshots for domain in month.domains)])
-        self._listed = {person.user for snapshot in snapshots for person in snapshot.people}
+        self.listed = {person.user for snapshot in snapshots for person in snapshot.people}
         self._aliases: dict[str, str] = {}
         # The oldest claim to a name stands, so that a new month renames nobody.
         for snapshot in snapshots:
@@ -68,13 +81,13 @@ class Names:
                 for alias in filter(None, (person.user, person.email, *person.aliases)):
                     owners.setdefault(without_home(fold(alias), self.home), set()).add(person.user)
             for alias, users in owners.items():
-                if len(users) == 1 and alias not in self._listed:
+                if len(users) == 1 and alias not in self.listed:
                     self._aliases.setdefault(alias, *users)
         self._ignored = re.compile("|".join(fnmatch.translate(fold(name)) for name in settings.ignore_users) or "(?!)")
         self._people: dict[str, str | None] = {}
 
     def canonical(self, spelling: str) -> str:
-        name = without_home(fold(spelling), self.home)
+        name = without_home(plain_name(spelling), self.home)
         return self._aliases.get(name, name)
 
     def person(self, spelling: str) -> str | None:
@@ -85,6 +98,6 @@ class Names:
             if len(self._people) >= _REMEMBERED:
                 self._people.clear()
         name = self.canonical(spelling)
-        machine = self._ignored.match(name) or (name not in self._listed and _NOT_A_PERSON.fullmatch(name))
+        machine = self._ignored.match(name) or (name not in self.listed and _NOT_A_PERSON.fullmatch(name))
         person = self._people[spelling] = None if machine else name
         return person

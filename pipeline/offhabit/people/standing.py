@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -54,7 +53,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _REAL_YEARS = range(1931, 2200)  # exports write "never" as 1601, 1900 or 9999
 
 
-def standings(table: pl.DataFrame, path: Path, zone: ZoneInfo, order: DateOrder | None) -> Iterator[dict[str, Any]]:
+def standings(table: pl.DataFrame, path: str, zone: ZoneInfo, order: DateOrder | None) -> Iterator[dict[str, Any]]:
     """For each row of a table with `COLUMNS`, those fields of its `Person`."""
     dated = ("joined", "created", "left", "expires")
     order = order or proven_order(pl.concat([table[name] for name in dated]))
@@ -94,7 +93,7 @@ def _kind(row: dict[str, Any]) -> Literal["person", "service"] | None:
     return "person" if _says(row["service"], _NO) or _PERSON.search(kind) else None
 
 
-def _days(texts: pl.Series, path: Path, zone: ZoneInfo, order: DateOrder | None) -> dict[str, date | None]:
+def _days(texts: pl.Series, path: str, zone: ZoneInfo, order: DateOrder | None) -> dict[str, date | None]:
     days, unread = {}, []
     for text in texts.drop_nulls().unique(maintain_order=True):
         try:
@@ -103,8 +102,8 @@ def _days(texts: pl.Series, path: Path, zone: ZoneInfo, order: DateOrder | None)
             unread.append(text)
     if unread:
         log.warning(
-            "%s: %d of the dates for `%s` were not understood and are left out, such as '%s'. Write them as "
-            "2026-03-04, or set input.date_order",
+            "Note: in %s, %d of the dates for `%s` were not understood and are left out, such as '%s'. Write them as "
+            "2026-03-04, or set input.date_order.",
             *(path, len(unread), texts.name, excerpt(unread[0])),
         )
     return days

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from offhabit.reading import limits
 
 # Lists of records: CloudTrail, Microsoft Graph, Azure diagnostic settings, Google, CloudTrail's look-up, CloudWatch.
-WRAPPER_KEYS = ("Records", "value", "records", "items", "Events", "logEvents")
+WRAPPER_KEYS = ("Records", "value", "records", "items", "activities", "Events", "logEvents")
+_PASSAGE_START = 256  # bytes that tell whether a record of several lines begins
 
 
 class Framed(NamedTuple):
@@ -120,7 +122,36 @@ def frame_document(blocks: Iterable[bytes], *, xml: bool) -> Iterator[Framed]:
             position = end
             if end == len(text):
                 break
+            if len(framed.records) == limits.BATCH_RECORDS:
+                yield framed
+                framed = Framed([], [])
         text = text[position:]
+        if framed.records:
+            yield framed
+
+
+def frame_passages(blocks: Iterable[bytes], begins: re.Pattern[bytes]) -> Iterator[Framed]:
+    """Records of several lines, each from a line at which `begins` matches until the next."""
+    text, line = b"", 1
+    for block in chain(whole_lines(blocks), [b""]):
+        text += block
+        starts = [
+            0,
+            *(
+                found.end()
+                for found in re.finditer(b"\n", text)
+                if begins.match(text[found.end() : found.end() + _PASSAGE_START])
+            ),
+        ]
+        if not block or len(text) - starts[-1] > limits.RECORD_BYTES:
+            starts.append(len(text))
+        framed = Framed([], [])
+        for start, end in pairwise(starts):
+            if text[start:end].strip():
+                framed.records.append(text[start:end])
+                framed.lines.append(line)
+            line += text.count(b"\n", start, end)
+        text = text[starts[-1] :]
         if framed.records:
             yield framed
 

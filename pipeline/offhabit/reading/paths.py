@@ -1,8 +1,14 @@
-"""Dotted paths into JSON objects. Keys may themselves hold dots, and a number indexes a list."""
+"""Dotted paths into JSON objects.
+
+Keys may themselves hold dots, a number indexes a list, and a path goes on into JSON that is inside a string.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
+
+import msgspec
 
 Record = dict[str, Any]
 _NOTHING: Record = {}
@@ -15,7 +21,15 @@ def splits(path: str) -> list[tuple[str, str]]:
     return [(".".join(parts[:cut]), ".".join(parts[cut:])) for cut in range(1, len(parts) + 1)]
 
 
+def _opened(value: Any) -> Any:
+    if type(value) is str and value.startswith(("{", "[")):
+        with suppress(ValueError, RecursionError):
+            return msgspec.json.decode(value)
+    return value
+
+
 def _item(value: Any, key: str) -> Any:
+    value = _opened(value)
     if type(value) is list and key.isdecimal():
         return value[int(key)] if int(key) < len(value) else None
     return value.get(key) if type(value) is dict else None
@@ -39,8 +53,11 @@ class Paths:
     """`dig` in many objects at once."""
 
     def __init__(self, values: Sequence[Any]) -> None:
-        self._values = self._objects = values
         kinds = set(map(type, values))
+        if str in kinds:
+            values = list(map(_opened, values))
+            kinds = set(map(type, values))
+        self._values = self._objects = values
         if kinds != {dict}:
             self._objects = [value if type(value) is dict else _NOTHING for value in values] if dict in kinds else []
         self._keys = set().union(*self._objects)

@@ -1,6 +1,7 @@
 """What reading gives: events, rejects, and an account of every record."""
 
 import builtins
+from collections.abc import Iterable
 from typing import Annotated, Literal, NamedTuple, Self, get_args
 
 import msgspec
@@ -9,6 +10,7 @@ from msgspec import Meta
 
 from offhabit.errors import OffhabitError
 from offhabit.reading import limits
+from offhabit.reading.notes import Notes
 from offhabit.reading.text import excerpt
 from offhabit.text import printable
 
@@ -51,6 +53,7 @@ class Reject(msgspec.Struct, frozen=True, omit_defaults=True):
     offset: int | None = None
     file: str | None = None
     line: int | None = None
+    record: Annotated[int | None, Meta(description="Which of several at that place, from 1.")] = None
 
     @classmethod
     def at(
@@ -65,7 +68,8 @@ class Reject(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def place(self) -> str:
-        return f"line {self.line}" if self.topic is None else f"offset {self.offset}"
+        place = f"line {self.line}" if self.topic is None else f"offset {self.offset}"
+        return f"{place}, record {self.record}" if self.record else place
 
     def __str__(self) -> str:
         source = self.file if self.topic is None else f"{self.topic}:{self.partition}"
@@ -104,10 +108,13 @@ class Tally(msgspec.Struct):
 
 
 class Parsed(msgspec.Struct, frozen=True):
-    source: str
+    source: str  # of several small files, the first
     events: pl.DataFrame  # in EVENT_SCHEMA, in the input's order
     rejects: list[Reject]
     tally: Tally
+    notes: Notes = msgspec.field(default_factory=Notes)
+    files: dict[str, Tally] = {}  # `tally` for each, where several were read at once
+    formats: dict[str, set[str]] = {}  # that each file's records were in
 
 
 class Totals:
@@ -115,30 +122,51 @@ class Totals:
 
     def __init__(self) -> None:
         self.sources: dict[str, Tally] = {}
+        self.notes = Notes()
+        self._formats: dict[str, set[str]] = {}
 
     def add(self, source: str, tally: Tally) -> None:
         self.sources.setdefault(source, Tally()).merge(tally)
 
+    def take(self, parsed: Parsed) -> None:
+        for source, tally in (parsed.files or {parsed.source: parsed.tally}).items():
+            self.add(source, tally)
+        for source, names in parsed.formats.items():
+            self._formats.setdefault(source, set()).update(names)
+        self.notes.merge(parsed.notes)
+
     @property
     def overall(self) -> Tally:
-        overall = Tally()
-        for tally in self.sources.values():
-            overall.merge(tally)
-        return overall
+        return _sum(self.sources.values())
 
     def lines(self) -> list[str]:
-        lines = []
+        """One for the files of each format, with their rejects; then what was only half understood."""
+        groups: dict[tuple[str, ...], dict[str, Tally]] = {}
         for source, tally in self.sources.items():
-            lines.append(f"{source}: {tally}")
-            for kind, count in tally.rejects.items():
-                first, *rest = tally.examples.get(kind, "").split("\n")
+            groups.setdefault(tuple(sorted(self._formats.get(source, ()))), {})[source] = tally
+        lines = []
+        for formats, tallies in groups.items():
+            total = _sum(tallies.values())
+            files = next(iter(tallies)) if len(tallies) == 1 else f"{len(tallies):,} files"
+            lines.append(f"{', '.join(formats)} in {files}: {total}" if formats else f"{files}: {total}")
+            for kind, count in total.rejects.items():
+                source = next(source for source, tally in tallies.items() if kind in tally.rejects)
+                first, *rest = tallies[source].examples.get(kind, "").split("\n")
+                first = f"{source}, {first}" if first and len(tallies) > 1 else first
                 lines.append(f"  {count:,} {kind.replace('_', ' ')}" + (f", first at {first}" if first else ""))
                 lines.extend(f"      {line}" for line in rest)
-        if len(self.sources) > 1:
+        if len(groups) > 1:
             lines.append(f"In all: {self.overall}")
-        return [printable(line) for line in lines]
+        return [printable(line) for line in (*lines, *self.notes.lines())]
 
     def require_readable(self) -> None:
         overall = self.overall
         if not overall.events and not overall.no_user:
             raise OffhabitError("no record could be read" if overall.read else "the input holds no records")
+
+
+def _sum(tallies: Iterable[Tally]) -> Tally:
+    total = Tally()
+    for tally in tallies:
+        total.merge(tally)
+    return total

@@ -1,48 +1,61 @@
-"""Files, folders and standard input as blocks of whole lines in UTF-8."""
+"""Files, folders and standard input as blocks of whole lines in UTF-8, whatever container they come in."""
 
-import bz2
 import codecs
-import gzip
-import io
-import lzma
 import os
+import stat
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 from offhabit.errors import OffhabitError
-from offhabit.reading.text import GZIP_MAGIC, READ_ERRORS, unreadable_file, wide_encoding
+from offhabit.reading import archives, compression, limits, parquet
+from offhabit.reading.compression import DamagedFileError, Stream
+from offhabit.reading.text import unreadable_file, wide_encoding
 from offhabit.schema.events import SECOND
+
+__all__ = ["BinaryReader", "DamagedFileError", "Progress", "Source", "find_sources"]
 
 BLOCK_BYTES = 8 << 20
 _PIECE_BYTES = 1 << 18
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {GZIP_MAGIC: gzip.open, b"\xfd7zXZ": lzma.open}
-_DECOMPRESSORS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 _OTHER_FILES = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
-    b"ElfFile\x00": "a binary Windows event log: export it with `wevtutil qe FILE /lf:true /f:xml`",
+    b"ElfFile\x00": "a Windows event log, which only the format `windows` reads",
     b"LPKSHHRH": "a binary journal: export it with `journalctl --file FILE -o json`",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it through `zstd -dc`",
-    b"PAR1": "a Parquet file: export it as JSON Lines or CSV",
+    b"\xd0\xcf\x11\xe0\xa1\xb1": "an old or encrypted Office file: save it as .xlsx or CSV, with no password",
+    b"7z\xbc\xaf\x27\x1c": "a 7z archive: unpack it",
+    b"Rar!\x1a\x07": "a RAR archive: unpack it",
+    b"\x04\x22\x4d\x18": "compressed with LZ4: pipe it through `lz4 -dc`",
 }
 
 Progress = Callable[[int], None]
 
 
-class DamagedFileError(OffhabitError):
-    """The rest of the file is not text. What came before it stands."""
+class BinaryReader(NamedTuple):
+    """A vendor's own kind of file. It is also found inside an archive or a compressed file."""
+
+    magic: bytes
+    # From a seekable file, each record as JSON or XML. Raises `DamagedFileError` where the rest cannot be read.
+    records: Callable[[IO[bytes]], Iterator[bytes]]
 
 
 @dataclass(frozen=True)
 class Source:
+    """A file, a member of an archive, or a sheet of a workbook."""
+
     name: str
     path: Path | None  # None for standard input
-    size: int
+    size: int  # on disk; for a member, its share of the archive
     modified: int
+    archive: "Source | None" = field(default=None, repr=False)
+    index: int = 0  # among the archive's members
+    depth: int = 0  # of the containers around it
+    most_bytes: int | None = None  # for a member, its share of what the archive may unpack to
+    damage: DamagedFileError | None = None  # of an archive whose members could not be listed
+    binaries: Sequence[BinaryReader] = field(default=(), compare=False)
 
     @property
     def rereadable(self) -> bool:
@@ -66,40 +79,119 @@ class Source:
             yield bytes(pending)
 
     def _pieces(self, progress: Progress | None) -> Iterator[bytes]:
-        with ExitStack() as stack:
+        if self.damage:
+            raise self.damage
+        with ExitStack() as stack, compression.damage_named():
+            stream, _, most = self._content(stack, None if self.archive else progress)
+            count = 0
+            for piece in self._text(stream, stack):
+                if (count := count + len(piece)) > most():
+                    raise compression.expands_too_far()
+                yield piece
+        if progress and self.archive:
+            progress(self.size)
+
+    def _content(self, stack: ExitStack, progress: Progress | None = None) -> tuple[Stream, int, Callable[[], int]]:
+        """Under any compression: the bytes, the depth of containers, and how many bytes there may be so far."""
+        if self.archive:
+            stored = Stream(stack.enter_context(_open_archives.members(self.archive)[self.index].open()))
+        else:
             try:
-                file = sys.stdin.buffer if self.path is None else stack.enter_context(self.path.open("rb"))
-                stream: Any = io.BufferedReader(_Counted(file, progress), _PIECE_BYTES)
-                start = stream.peek(10)
+                stored = Stream(stack.enter_context(self.path.open("rb")) if self.path else sys.stdin.buffer, progress)
             except OSError as error:
                 raise unreadable_file(self.name, error) from error
-            for magic, description in _OTHER_FILES.items():
-                if start.startswith(magic):
-                    raise DamagedFileError(f"the file is {description}")
-            for magic, decompress in _DECOMPRESSORS.items():
-                if start.startswith(magic):
-                    stream = stack.enter_context(decompress(stream))
-            try:
-                while piece := stream.read1(_PIECE_BYTES):
-                    yield piece
-            except (*READ_ERRORS, lzma.LZMAError) as error:
-                raise DamagedFileError(f"the file is cut short or damaged from here on ({error})") from error
+
+        def most() -> int:
+            return self.most_bytes or compression.allowance(max(stored.count, self.size))
+
+        return *compression.decompressed(stored, stack, most, self.depth), most
+
+    def _text(self, stream: Stream, stack: ExitStack) -> Iterator[bytes]:
+        start = stream.start
+        for binary in self.binaries:
+            if start.startswith(binary.magic):
+                records = binary.records(compression.seekable(stream, stack))
+                # One record a line, so that a line's number is the record's.
+                return (_on_one_line(record) for record in records)
+        if start.startswith(parquet.MAGIC) and not start[4:5].isalnum():
+            return parquet.json_lines(compression.seekable(stream, stack))
+        if archives.is_archive(start):
+            raise DamagedFileError("the file is an archive or a workbook, which a pipe cannot carry: give its path")
+        for magic, description in _OTHER_FILES.items():
+            if start.startswith(magic):
+                raise DamagedFileError(f"the file is {description}")
+        return stream.pieces(_PIECE_BYTES)
 
 
-class _Counted(io.RawIOBase):
-    def __init__(self, file: IO[bytes], progress: Progress | None) -> None:
-        self._file = file
-        self._progress = progress
+def _on_one_line(record: bytes) -> bytes:
+    return record.strip().replace(b"\r", b"").replace(b"\n", b" ") + b"\n"
 
-    def readable(self) -> bool:
-        return True
 
-    def readinto(self, buffer: Any) -> int:
-        data = self._file.read(len(buffer))
-        buffer[: len(data)] = data
-        if self._progress:
-            self._progress(len(data))
-        return len(data)
+class _OpenArchives(threading.local):
+    """Keeps open the archive that is being read and those around it, so that each is unpacked and listed once."""
+
+    def __init__(self) -> None:
+        self._open: dict[Source, tuple[ExitStack, list[archives.Member]]] = {}
+
+    def members(self, archive: Source) -> list[archives.Member]:
+        if archive not in self._open:
+            with ExitStack() as stack:
+                stream, _, most = archive._content(stack)
+                found = archives.members(compression.seekable(stream, stack), most())
+                self.close(but_around=archive)
+                self._open[archive] = stack.pop_all(), found
+        return self._open[archive][1]
+
+    def close(self, but_around: Source | None = None) -> None:
+        kept = set()
+        while but_around := but_around and but_around.archive:
+            kept.add(but_around)
+        for archive in self._open.keys() - kept:
+            self._open.pop(archive)[0].close()
+
+
+_open_archives = _OpenArchives()
+
+
+def _unpacked(source: Source) -> Iterator[Source]:
+    """The source itself, or what it holds."""
+    with suppress(OffhabitError), ExitStack() as stack, compression.damage_named():  # reading it will tell
+        stream, depth, most = source._content(stack)
+        if archives.is_archive(stream.start):
+            stack.close()
+            yield from _members(source, depth + 1, most())
+            return
+    yield source
+
+
+def _members(archive: Source, depth: int, most_bytes: int) -> list[Source]:
+    found: list[Source] = []
+    try:
+        if depth > limits.CONTAINERS:
+            raise compression.nested_too_deeply()
+        with compression.damage_named():
+            members = _open_archives.members(archive)
+        if not members:
+            raise DamagedFileError("the archive holds no files")
+        total = sum(member.size + 1 for member in members)
+        for index, member in enumerate(members):
+            share = (member.size + 1) / total
+            inner = Source(
+                f"{archive.name}/{member.name}" if member.name else archive.name,
+                archive.path,
+                int(archive.size * share),
+                member.modified or archive.modified,
+                archive,
+                index,
+                depth,
+                int(most_bytes * share) + 1,
+            )
+            found += _unpacked(inner)
+            if len(found) > limits.MEMBERS:
+                raise archives.too_many_members()
+    except DamagedFileError as error:
+        return [replace(archive, damage=error)]
+    return found
 
 
 def _as_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
@@ -115,31 +207,39 @@ def _as_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def find_sources(paths: Iterable[str | Path]) -> list[Source]:
-    """`-` is standard input. Folders are searched in depth, less hidden files. A file named twice is read once."""
-    sources: dict[object, Source] = {}
+    """`-` is standard input. Folders and archives are searched in depth, less hidden files.
+
+    A file named twice is read once.
+    """
+    sources: dict[object, list[Source]] = {}
     for given in paths:
         if str(given) == "-":
-            sources["-"] = Source("standard input", None, 0, time.time_ns() // 1000)
+            sources["-"] = [Source("standard input", None, 0, time.time_ns() // 1000)]
             continue
         try:
             files = list(_files_in(Path(given))) if Path(given).is_dir() else [Path(given)]
             for file in files:
                 status = file.stat()
-                name = os.fsencode(file).decode(errors="backslashreplace")
-                sources.setdefault(file.resolve(), Source(name, file, status.st_size, int(status.st_mtime * SECOND)))
+                identity = (status.st_dev, status.st_ino) if status.st_ino else file.resolve()
+                if identity not in sources:
+                    name = os.fsencode(file).decode(errors="backslashreplace")
+                    source = Source(name, file, status.st_size, int(status.st_mtime * SECOND))
+                    sources[identity] = list(_unpacked(source)) if stat.S_ISREG(status.st_mode) else [source]
         except OSError as error:
             raise unreadable_file(error.filename or given, error) from error
+        finally:
+            _open_archives.close()
         if not files:
             raise OffhabitError(f"the folder {given} holds no files")
-    return list(sources.values())
+    return [source for found in sources.values() for source in found]
 
 
 def _files_in(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     above = (*above, folder.resolve())
-    for entry in sorted(folder.iterdir()):
-        if entry.name.startswith("."):
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if entry.name.startswith((".", "~$")):  # Excel marks an open workbook with the latter
             continue
         if entry.is_file():
-            yield entry
-        elif entry.is_dir() and entry.resolve() not in above:
-            yield from _files_in(entry, above)
+            yield folder / entry.name
+        elif entry.is_dir() and Path(entry).resolve() not in above:
+            yield from _files_in(folder / entry.name, above)

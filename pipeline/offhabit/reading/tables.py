@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -18,6 +18,8 @@ from offhabit.reading.text import count_lines, excerpt, read_text
 SEPARATORS = ",;\t|"
 BAD_QUOTE = Problem("syntax", "a quote is misplaced or never closed")
 _NOT_IN_A_KEY = re.compile(r"[\W_]+")
+# As in `TimeGenerated [UTC]` and `Email Address [Required]`.
+_REMARK = re.compile(r"(?<=\S) ?\[[^\]\d][^\]]{0,80}\]$")
 # Not the first bytes of a compressed file, which polars would unpack.
 _PLAIN_START = re.compile(rb"[\w{][\w\-./@:, ]")
 csv.field_size_limit(max(csv.field_size_limit(), limits.RECORD_BYTES))
@@ -29,20 +31,37 @@ def name_key(name: str) -> str:
     return _NOT_IN_A_KEY.sub("", name.lower())
 
 
+@lru_cache(maxsize=4096)
+def unremarked(name: str) -> str:
+    return _REMARK.sub("", name)
+
+
+def field_key(name: str) -> str:
+    return name_key(unremarked(name))
+
+
 @dataclass(frozen=True)
 class Header:
     separator: str
     names: tuple[str, ...]
     lines: int = 0  # up to and including its own
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
-        return [name_key(name) for name in self.names]
+        """One for each column. Of those whose names have the same key, the first gets it as it is."""
+        keys: dict[str, None] = {}
+        for index, key in enumerate(map(name_key, self.names)):
+            keys[f"{key}#{index}" if key in keys else key] = None
+        return list(keys)
+
+
+class HeaderlessError(OffhabitError):
+    pass
 
 
 @dataclass
 class Cells:
-    frame: pl.DataFrame  # "record", the index of the row's first line, and a column of text for each distinct key
+    frame: pl.DataFrame  # "record", the index of the row's first line, and a column of text for each of `Header.keys`
     problems: dict[int, Problem]
 
 
@@ -57,9 +76,18 @@ def possible_headers(lines: Sequence[str]) -> Iterable[Header]:
     for number, line in enumerate(lines[: limits.TITLE_LINES], 1):
         for separator in sorted(filter(line.count, SEPARATORS), key=line.count, reverse=True) or [","]:
             try:
-                yield Header(separator, tuple(name.strip() for name in split_row(line, separator)), number)
+                names = split_row(line, separator)
             except csv.Error:
                 continue
+            if len(names) <= limits.COLUMNS:
+                yield Header(separator, tuple(name.strip() for name in names), number)
+
+
+def too_many_columns(line: str) -> str | None:
+    """The complaint, if the line could only be a header that is over the limit."""
+    if (count := max(map(line.count, SEPARATORS)) + 1) > limits.COLUMNS:
+        return f"the header has over {limits.COLUMNS:,} columns ({count:,} or more): export only those that matter"
+    return None
 
 
 def find_header(lines: Sequence[str], fits: Callable[[Header], object]) -> Header | None:
@@ -116,8 +144,7 @@ def split_plain(block: bytes, header: Header) -> Cells | None:
 
 
 def _named(records: pl.Series, columns: Sequence[pl.Series], header: Header) -> pl.DataFrame:
-    keys = header.keys
-    return pl.DataFrame({"record": records} | {f"={key}": columns[keys.index(key)] for key in dict.fromkeys(keys)})
+    return pl.DataFrame({"record": records} | {f"={key}": each for key, each in zip(header.keys, columns, strict=True)})
 
 
 def cells_frame(rows: Sequence[tuple[int, list[str]]], header: Header) -> pl.DataFrame:
@@ -181,21 +208,31 @@ def _split_record(lines: Sequence[str], first: int, header: Header) -> tuple[lis
 
 def read_table(path: str | Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> pl.DataFrame:
     """A small file that must be wholly right. `columns` gives each wanted column's other names, best first."""
-    lines = read_text(path).split("\n")
 
     def spelling(name: str, header: Header) -> str | None:
         return next((other for other in (name, *columns[name]) if name_key(other) in header.keys), None)
 
-    header = find_header(lines, lambda header: all(spelling(name, header) for name in required))
-    if header is None:
-        first = next((line for line in lines if line.strip()), None)
-        found = "it is empty" if first is None else f"it begins '{excerpt(first, 100)}'"
-        raise OffhabitError(f"{path} needs a header with {' and '.join(required)}, but {found}")
-    cells = split_cells(pl.Series(lines[header.lines :], dtype=pl.String), header)
-    for record, problem in cells.problems.items():
-        raise OffhabitError(f"{path}, line {record + header.lines + 1}: {problem.reason}")
+    def fits(header: Header) -> bool:
+        return all(spelling(name, header) for name in required)
+
+    header, frame = whole_table(read_text(path), str(path), fits, " and ".join(required))
     spellings = {name: spelling(name, header) for name in columns}
-    return cells.frame.with_columns(
-        line=pl.col("record") + header.lines + 1,
+    return frame.with_columns(
         **{name: trimmed(column(found)) if found else pl.lit(None, pl.String) for name, found in spellings.items()},
     ).select(*columns, "line")
+
+
+def whole_table(text: str, name: str, fits: Callable[[Header], object], needed: str) -> tuple[Header, pl.DataFrame]:
+    """`Cells.frame` with each row's "line", or an error for the first row that cannot be split."""
+    lines = text.split("\n")
+    header = find_header(lines, fits)
+    if header is None:
+        first = next((line for line in lines if line.strip()), None)
+        if first and (complaint := too_many_columns(first)):
+            raise OffhabitError(f"{name}: {complaint}")
+        found = "it is empty" if first is None else f"it begins '{excerpt(first, 100)}'"
+        raise HeaderlessError(f"{name} needs a header with {needed}, but {found}")
+    cells = split_cells(pl.Series(lines[header.lines :], dtype=pl.String), header)
+    for record, problem in cells.problems.items():
+        raise OffhabitError(f"{name}, line {record + header.lines + 1}: {problem.reason}")
+    return header, cells.frame.with_columns(line=pl.col("record") + header.lines + 1)

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import zlib
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,25 @@ def decode_text(data: bytes) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def from_windows_1252(block: bytes) -> bytes | None:
+    """In UTF-8, if most of what is beyond ASCII is not UTF-8 yet. A line that is stays as it is."""
+    if block.isascii() or _is_utf8(block):
+        return None
+    text = block.decode(errors="replace")
+    if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
+        return None
+    lines = block.split(b"\n")
+    return b"\n".join(line if _is_utf8(line) else line.decode("cp1252", "replace").encode() for line in lines)
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def read_text(path: str | Path) -> str:
     try:
         data = Path(path).read_bytes()
@@ -55,6 +75,13 @@ def unreadable_file(path: str | Path, error: Exception) -> OffhabitError:
 def count_lines(block: bytes) -> int:
     """Several times as fast as `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+def at_most_lines(block: bytes, most: int) -> list[bytes]:
+    if len(block) <= most or count_lines(block) <= most:
+        return [block]
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))[most - 1 :: most] + 1
+    return [block[start:end] for start, end in pairwise([0, *ends.tolist(), len(block)]) if start < end]
 
 
 def excerpt(text: str | bytes, length: int = 60) -> str:

@@ -178,6 +178,10 @@ def proven_order(texts: pl.Series) -> DateOrder | None:
     return "dmy" if day_first > month_first else "mdy" if month_first > day_first else None
 
 
+def has_unordered_dates(texts: pl.Series) -> bool:
+    return _count_dates(texts, "[0-9]{1,2}", "[0-9]{1,2}") > 0
+
+
 def needs_order(texts: pl.Series) -> bool:
     """Whether the usual date here has its day and month as numbers, before the year."""
     return 2 * _count_dates(texts, "[0-9]{1,2}", "[0-9]{1,2}") > texts.count()

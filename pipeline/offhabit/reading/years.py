@@ -55,7 +55,11 @@ class FileYears:
     def __init__(self, blocks: Iterable[bytes], modified: int, first_year: int | None) -> None:
         self._blocks = blocks  # the whole file, which is read only if a line lacks its year
         self._modified = modified
-        self._year = first_year or 0
+        self._first_year = first_year
+        self.restart()
+
+    def restart(self) -> None:
+        self._year = self._first_year or 0
         self._direction = 1
         self._previous: _Day | None = None
 

@@ -1,6 +1,6 @@
 """The pipeline over files, with the state that carries one scan on to the next."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from offhabit.formats.reader import LogReader
 from offhabit.messages import Late
-from offhabit.people.directory import load_directory
+from offhabit.people.directory import directory_of
 from offhabit.reading.results import Tally, Totals
 from offhabit.reading.sources import Source
 from offhabit.runner.ahead import ahead
@@ -17,6 +17,7 @@ from offhabit.runner.ordering import TimeOrder
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.seen import Seen
 from offhabit.runner.store import Stored, locked, read_state, write_state
+from offhabit.runner.unread import UnreadLines
 from offhabit.settings import Settings
 
 Advance = Callable[[float], None]
@@ -31,7 +32,7 @@ class Scan:
     """`remember` keeps track of the lines read, so that a later scan of the same files takes only the new ones."""
 
     def __init__(self, settings: Settings, stored: Stored | None = None, remember: bool = False) -> None:
-        snapshots = load_directory(settings.directory, settings.timezone)
+        snapshots = directory_of(settings)
         self._reader = LogReader(settings, snapshots)
         self._seen = Seen(stored.runner["seen"] if stored else None) if remember else None
         self._continues = stored is not None
@@ -47,7 +48,7 @@ class Scan:
         sources = list(sources)
         with TimeOrder() as order:
             with progress("Reading", sum(source.size for source in sources) or None) as advance:
-                frames = (events for source in sources for events in self._read(source, advance))
+                frames = self._read(sources, advance)
                 # A thread that waits on a pipe cannot be interrupted.
                 with closing(ahead(frames) if all(source.rereadable for source in sources) else frames) as parsed:
                     for events in parsed:
@@ -61,34 +62,12 @@ class Scan:
                     else:
                         yield output
 
-    def _read(self, source: Source, advance: Advance) -> Iterator[pl.DataFrame]:
-        if self._seen is None or not source.rereadable:
-            for parsed in self._reader.read(source, progress=advance):
-                self.totals.add(parsed.source, parsed.tally)
-                yield parsed.events
-            return
-        sighting = self._seen.recognise(source)
-        reading = sighting.reading
-        self.lines_known += sighting.known_lines
-        if sighting.unchanged:
-            self._seen.remember(reading)
-            advance(source.size)
-            return
-        understood, last_line_read = bool(sighting.known_lines), False
-        for parsed in self._reader.read(source, progress=advance, skip_lines=sighting.known_lines):
-            # Lines written since the file was recognised are left to the next scan.
-            events = parsed.events.filter(pl.col("position") <= reading.lines)
-            parsed.tally.events -= len(parsed.events) - len(events)
-            self.totals.add(parsed.source, parsed.tally)
-            understood |= bool(parsed.tally.events or parsed.tally.no_user)
-            last_line_read |= reading.lines in events["position"]
-            yield events
-        # A last line that gave nothing may still be being written, and a file that gave nothing may have been
-        # read with the wrong settings. Both get another chance.
-        if reading.unfinished and not last_line_read:
-            reading.lines -= 1
-        if understood:
-            self._seen.remember(reading)
+    def _read(self, sources: list[Source], advance: Advance) -> Generator[pl.DataFrame, None, None]:
+        unread = None if self._seen is None else UnreadLines(self._reader, self._seen)
+        for parsed in unread.read(sources, advance) if unread else self._reader.read_all(sources, advance):
+            self.totals.take(parsed)
+            yield parsed.events
+        self.lines_known += unread.known if unread else 0
 
     def _count_late(self, late: Late) -> None:
         for (source,), events in late.events.partition_by("source", as_dict=True).items():

@@ -35,7 +35,10 @@ class Sighting(msgspec.Struct, frozen=True):
 def _stamp(source: Source) -> str:
     assert source.path
     status = source.path.stat()
-    return f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    stamp = f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    while source.archive:
+        stamp, source = f"{stamp} {source.index}", source.archive
+    return stamp
 
 
 def _text(source: Source) -> Iterator[bytes]:
@@ -59,6 +62,10 @@ class Seen:
         if self._by_digest.pop(reading.digest, None) is None:
             self._by_head[reading.head].append(reading)
         self._by_digest[reading.digest] = self._by_stamp[reading.stamp] = reading
+
+    def forget(self, reading: Reading) -> None:
+        del self._by_digest[reading.digest], self._by_stamp[reading.stamp]
+        self._by_head[reading.head].remove(reading)
 
     def recognise(self, source: Source) -> Sighting:
         """Finds the longest text read before that this file begins with."""

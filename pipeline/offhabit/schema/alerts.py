@@ -76,6 +76,7 @@ class _Evidence(msgspec.Struct, frozen=True, omit_defaults=True, kw_only=True):
     topic: str | None = None
     partition: int | None = None
     offset: int | None = None
+    record: Annotated[int | None, Meta(description="Which of several on that line or at that offset, from 1.")] = None
 
 
 EVIDENCE_FIELDS = tuple(each for each in FIELDS if each.in_evidence and each.name not in _Evidence.__struct_fields__)

@@ -46,11 +46,12 @@ EVENT_SCHEMA = pl.Schema(
     | {
         "spelling": pl.String(),  # the user as the log wrote it
         "claimed": pl.Boolean(),  # the name was only typed at a prompt, and may be nobody's: it opens no baseline
+        "item": pl.Int32(),  # which of several records on one line or at one offset it was, from 1
         "source": pl.String(),  # a file's path, or "topic:partition"
         "position": pl.Int64(),  # the line, from 1, or the offset
     }
 )
-_OPTIONAL = frozenset(field.column for field in CONTEXT)
+_OPTIONAL = frozenset(("item", *(field.column for field in CONTEXT)))
 
 
 def narrowed(events: pl.DataFrame) -> pl.DataFrame:

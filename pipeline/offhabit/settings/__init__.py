@@ -22,7 +22,9 @@ class Settings(Section, frozen=True):
 
     timezone: Annotated[str, Meta(description="For zoneless times, day boundaries and working hours.")] = "UTC"
     format: Annotated[str | None, Meta(description="The logs' format. Detected if not given.")] = None
-    directory: Annotated[str | None, Meta(description="A CSV of people, or a folder of monthly ones.")] = None
+    directory: Annotated[
+        str | None, Meta(description="A CSV or workbook of people, or a folder of several or of monthly ones.")
+    ] = None
     budget: Annotated[int, Meta(ge=1, description="The most alerts in a day.")] = 10
     broker: Annotated[str, Meta(description="Kafka's HOST:PORT; several are joined by commas.")] = "127.0.0.1:9092"
     prefix: Annotated[str, Meta(pattern="^[A-Za-z0-9._-]{1,100}$", description="Of topics and consumer groups.")] = (

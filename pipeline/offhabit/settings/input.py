@@ -1,5 +1,6 @@
 """How logs are read."""
 
+import re
 from typing import Annotated, Literal
 
 import msgspec
@@ -13,7 +14,7 @@ DateOrder = Literal["dmy", "mdy"]
 
 
 class Mapping(Section, frozen=True):
-    """How the records of one JSON or CSV log become events."""
+    """How the records of one JSON, CSV or text log become events."""
 
     fields: Annotated[
         dict[EventField, str | tuple[str, ...]],
@@ -36,11 +37,22 @@ class Mapping(Section, frozen=True):
     time_format: Annotated[str | None, Meta(description="A strptime pattern. Detected if not given.")] = None
     utc: Annotated[bool, Meta(description="Times that name no zone are in UTC, whatever `timezone` is.")] = False
     columns: Annotated[tuple[str, ...], Meta(description="The columns of CSV rows that come with no header.")] = ()
+    pattern: Annotated[
+        str | None,
+        Meta(
+            description="For lines of text: a regular expression whose named groups are the paths. "
+            "A syslog header adds `time`, `host` and `program`."
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         for field in REQUIRED:
             if not self.fields.get(field) and field not in self.defaults:
                 raise ValueError(f"a mapping must say where `{field}` is")
+        try:
+            re.compile(self.pattern or "")
+        except re.error as error:
+            raise ValueError(f"a mapping's pattern is no regular expression: {error}") from None
 
 
 class MeaningRule(Section, frozen=True):
@@ -76,6 +88,10 @@ class InputSettings(Section, frozen=True):
     meanings: Annotated[
         tuple[MeaningRule, ...], Meta(description="Rules for what actions amount to, tried before the built-in ones.")
     ] = ()
+    outcomes: Annotated[
+        dict[str, Literal["success", "failure"]],
+        Meta(description="What result words that are not understood stand for, in any format. `*` matches any text."),
+    ] = msgspec.field(default_factory=dict)
     date_order: Annotated[
         DateOrder | None, Meta(description="Whether 03/04/2026 has the day or the month first. Detected if not given.")
     ] = None
@@ -83,6 +99,6 @@ class InputSettings(Section, frozen=True):
         Annotated[int, Meta(ge=1980, le=9998)] | None,
         Meta(description="The year of a syslog file's first line. By default, from the file's modification time."),
     ] = None
-    mappings: Annotated[dict[str, Mapping], Meta(description="Further JSON and CSV formats, by name.")] = msgspec.field(
+    mappings: Annotated[dict[str, Mapping], Meta(description="Further formats, by name.")] = msgspec.field(
         default_factory=dict
     )

@@ -181,6 +181,7 @@ def _exhibit(feature: str, event: Event, zone: tzinfo) -> Evidence:
         outcome="failure" if event["failed"] else "success",
         count=event["count"] or 1,
         **{field.name: _shown(event.get(field.column)) for field in EVIDENCE_FIELDS},
+        record=event.get("item"),
         **place,
     )
 

@@ -36,17 +36,17 @@ def drill(
     from offhabit.cli.commands.scan import _sources
     from offhabit.evaluation.drill import display, run
     from offhabit.formats.reader import LogReader
-    from offhabit.people.directory import load_directory
+    from offhabit.people.directory import directory_of
     from offhabit.reading.results import Totals
 
-    directory = load_directory(settings.directory, settings.timezone)
+    directory = directory_of(settings)
     sources = _sources(paths, [plot] if plot else [], None, settings.directory)
 
     def events() -> Iterator[pl.DataFrame]:
         reader, totals = LogReader(settings, directory), Totals()
         with progress("Reading", sum(source.size for source in sources) or None) as advance:
-            for parsed in (parsed for source in sources for parsed in reader.read(source, progress=advance)):
-                totals.add(parsed.source, parsed.tally)
+            for parsed in reader.read_all(sources, advance):
+                totals.take(parsed)
                 yield parsed.events
         for line in totals.lines():
             note(line)

@@ -70,10 +70,10 @@ def explain(
 
     from offhabit.hashing import shard_of
     from offhabit.outputs.explanation import print_explanation
-    from offhabit.people.directory import load_directory
+    from offhabit.people.directory import directory_of
     from offhabit.people.names import Names
 
-    snapshots = load_directory(settings.directory, settings.timezone)
+    snapshots = directory_of(settings)
     name = Names(settings.input, snapshots).canonical(user.encode(errors="replace").decode())
     shard = int(shard_of(pl.Series([name]), settings.shards)[0])
     window, combiner = _scanned(settings, shard, paths or [], state) if paths or state else _live(settings, shard)

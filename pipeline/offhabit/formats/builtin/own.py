@@ -1,6 +1,7 @@
 """offhabit's own events, and any JSON or CSV whose fields have the usual names."""
 
 import json
+import re
 from collections.abc import Iterable
 from functools import lru_cache, partial
 from itertools import islice
@@ -10,26 +11,42 @@ import polars as pl
 
 from offhabit.formats.draft import FIELDS, Draft
 from offhabit.formats.format import Each, Format, ObjectReader, TableReader
-from offhabit.formats.mapping import MappedObjects, read_columns, read_rows, row_reader
+from offhabit.formats.mapping import MappedObjects, StrictMapping, read_columns, read_rows, row_reader
 from offhabit.reading.paths import Record
 from offhabit.reading.results import UnreadableError
-from offhabit.reading.tables import Header, name_key
+from offhabit.reading.tables import Header, field_key, name_key
 from offhabit.reading.text import excerpt
 from offhabit.schema.fields import BASIC, BY_NAME, REQUIRED, EventField
 from offhabit.settings.input import Mapping
 
 _OWN = frozenset(FIELDS)
-_FAILURES = ("*fail*", "*denied*", "deny", "*error*", "block*", "reject*", "refused", "false", "no", "unsuccessful")
-_STATUSES = dict.fromkeys([*_FAILURES, *map(str, range(400, 432)), *map(str, range(500, 512))], "failure")
+# Beside those of the table of fields: Splunk's data models, and columns that only say whether it worked.
+_FURTHER_NAMES = {
+    "src_ip": ("src", "sourceaddress", "clientipaddress", "ipaddr"),
+    "host": ("dest",),
+    "outcome": ("successful", "succeeded", "issuccess", "issuccessful", "loginstatus", "loginresult", "authresult"),
+}
+_WORKED = ("success", "successful", "succeeded", "issuccess", "issuccessful")
+# Where there is no outcome: columns that are empty unless something went wrong.
+_ERRORS = ("errorcode", "error", "errormessage", "failurereason", "failed", "isfailure")
+_NO_ERROR = dict.fromkeys(
+    ("0", "0x0", "false", "no", "none", "null", "n/a", "-", "ok", "no error", "succe*"), "success"
+)
+# And failing those, the action's own words.
+_FAILED_ACTIONS = ("*failed*", "*failure*", "*fail", "*denied*", "*unsuccessful*", "*unauthori*", "blocked", "error")
+_SPLUNK_TIME = "_time"
 
 
-def _usual_fields(names: Iterable[str]) -> dict[EventField, str]:
-    spellings = {name_key(name): name for name in sorted(names)}
+@lru_cache(maxsize=1024)
+def usual_fields(names: tuple[str, ...]) -> dict[EventField, str]:
+    spellings = {key(name): name for key in (field_key, name_key) for name in sorted(names)}
     fields = {}
     for field, entry in BY_NAME.items():
-        if key := next((key for key in (name_key(field), *entry.usual_names.split()) if key in spellings), None):
+        keys = (name_key(field), *entry.usual_names.split(), *_FURTHER_NAMES.get(field, ()))
+        keys += _ERRORS if field == "outcome" else ()
+        if key := next((key for key in keys if key in spellings), None):
             fields[field] = spellings[key]
-    return fields
+    return fields | {"time": _SPLUNK_TIME} if _SPLUNK_TIME in names else fields
 
 
 def _usual_mapping(fields: dict[EventField, str]) -> Mapping:
@@ -37,13 +54,25 @@ def _usual_mapping(fields: dict[EventField, str]) -> Mapping:
     for field in ("user", "host"):
         if field in fields:
             paths[field] = (fields[field], *(f"{fields[field]}.{key}" for key in ("name", "email", "id")))
-    # A column called `status` may hold anything; only one called `outcome` must be understood.
-    loose = name_key(fields.get("outcome", "outcome")) != "outcome"
-    return Mapping(
-        paths,
-        values={"outcome": _STATUSES | {"*": "success"}} if loose else {},
-        utc=name_key(fields["time"]).endswith("utc"),
-    )
+    if all(name_key(field) == name_key(name) for field, name in fields.items()) and fields["time"] != _SPLUNK_TIME:
+        return StrictMapping(paths)
+    values: dict[EventField, dict[str, str]] = {}
+    outcome = name_key(fields.get("outcome", ""))
+    if outcome in _WORKED:
+        values["outcome"] = {"1": "success", "y": "success", "t": "success"} | dict.fromkeys("0nf", "failure")
+    elif outcome in _ERRORS:
+        values["outcome"] = _NO_ERROR | {"*": "failure"}
+    elif not outcome:
+        paths["outcome"] = fields["action"]
+        values["outcome"] = dict.fromkeys(_FAILED_ACTIONS, "failure") | {"*": "success"}
+    elif outcome != "outcome":  # an object, as often as a word
+        paths["outcome"] = (fields["outcome"], *(f"{fields['outcome']}.{key}" for key in ("result", "status", "code")))
+    if (
+        fields["time"] == _SPLUNK_TIME and "category" not in fields
+    ):  # in its model of sign-ins, the action is the result
+        paths["category"] = fields["action"]
+        values["category"] = {"success": "auth", "failure": "auth", "*": "other"}
+    return Mapping(paths, values=values, utc=name_key(fields["time"]).endswith("utc"))
 
 
 def _read_own(record: Record) -> Draft:
@@ -59,7 +88,7 @@ def _read_flat(records: pl.Series, frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(record=records)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def _usual_reader(fields: tuple[tuple[EventField, str], ...]) -> ObjectReader:
     mapping = _usual_mapping(dict(fields))
     return ObjectReader((), None, partial(MappedObjects, mapping), flat=partial(read_columns, mapping))
@@ -67,7 +96,7 @@ def _usual_reader(fields: tuple[tuple[EventField, str], ...]) -> ObjectReader:
 
 def object_reader(keys: tuple[str, ...]) -> ObjectReader | None:
     """For objects with these keys, if they have a time, a user and an action under usual names."""
-    fields = _usual_fields(keys)
+    fields = usual_fields(keys)
     return _usual_reader(tuple(fields.items())) if fields.keys() >= set(REQUIRED) else None
 
 
@@ -76,7 +105,7 @@ def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
         date, time = pl.col("=date").str.strip_chars(), pl.col("=time").str.strip_chars()
         only_clock = time.str.contains("^[0-9]{1,2}:[0-9]{2}")
         frame = frame.with_columns(pl.when(only_clock).then(date + " " + time).otherwise(time).alias("=time"))
-    return read_rows(_usual_mapping(_usual_fields(header.names)), frame, header)
+    return read_rows(_usual_mapping(usual_fields(header.names)), frame, header)
 
 
 def field_paths(record: Record, prefix: str = "") -> Iterable[str]:
@@ -94,7 +123,7 @@ def unknown_fields(record: Record) -> str:
 @lru_cache(maxsize=256)
 def _advice(paths: tuple[str, ...]) -> str:
     """The fields seen, and a mapping to start from."""
-    found = _usual_fields(paths)
+    found = usual_fields(paths)
     hints = {
         "time": "time date stamp when",
         "user": "user actor account mail who",
@@ -112,6 +141,33 @@ def _advice(paths: tuple[str, ...]) -> str:
     return "\n".join(lines)
 
 
+# What a column's name suggests that it holds.
+_HINTS = {
+    "outcome": "outcome|result|status|success|fail|error|verdict|decision|disposition",
+    "src_ip": "^ip|ip$|ipaddr|ipv[46]|(remote|client|source|src|peer)addr",
+    "country": "country",
+    "user_agent": "useragent|^ua$",
+    "host": "host|computer|machine|workstation|devicename",
+    "resource": "resource|filename|path$|url|document|objectname",
+    "bytes": "bytes|size$",
+    "session": "session",
+    "app": "^app(lication)?(name|id)",
+}
+
+
+@lru_cache(maxsize=1024)
+def unread_columns(names: tuple[str, ...]) -> list[str]:
+    """As the entries of a mapping's `fields`: columns that seem to hold a field for which there is no other."""
+    fields = usual_fields(names)
+    spare = [name for name in names if name not in fields.values()]
+    found = {field: [name for name in spare if re.search(hint, name_key(name))] for field, hint in _HINTS.items()}
+    return [
+        f"{field} = {json.dumps(excerpt(likely[0]), ensure_ascii=False)}"
+        for field, likely in found.items()
+        if likely and field not in fields
+    ]
+
+
 def is_own(keys: tuple[str, ...]) -> bool:
     return _OWN.issuperset(keys) and sum(field in keys for field in REQUIRED) >= 2
 
@@ -119,5 +175,5 @@ def is_own(keys: tuple[str, ...]) -> bool:
 OWN = ObjectReader((), None, partial(Each, _read_own, None), Draft, _read_flat)
 FLAT_KEYS = FIELDS[:-1]  # all but the last, which is true or false
 _TABLE = TableReader(lambda header: object_reader(header.names), _read_table)
-ROW = row_reader(r'"?\d[^,]{7,40}+(,)[^,]*+,', tuple(field.name for field in BASIC), _TABLE)
+ROW = row_reader(r'"?\d[^,{]{7,40}+(,)[^,]*+,', tuple(field.name for field in BASIC), _TABLE)
 FORMAT = Format("offhabit", table=_TABLE)
