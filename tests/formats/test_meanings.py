@@ -109,6 +109,7 @@ GRAVE = {
         (sudo("/usr/sbin/usermod -aG audio,sudo tovan"), {"granted": "audio;sudo", "target_user": "tovan"}),
         (syslog("usermod[4]: add 'tovan' to group 'wheel'"), {"user": "root", "target_user": "tovan"}),
         (github("org.update_member", user="tovan", permission="admin"), {"target_user": "tovan"}),
+        (github("team.add_member", user="tovan", data={"team": "fernco/admins"}), {"granted": "fernco/admins"}),
         (ocsf(3006, "Add User", group={"name": "Admins"}), {"granted": "Admins", "target_user": "tovan"}),
         (
             ecs("AttachUserPolicy", aws__cloudtrail__flattened__request_parameters={"policyArn": ADMIN_POLICY}),

@@ -103,4 +103,10 @@ def test_a_name_typed_at_a_prompt_cannot_pass_for_a_gateways_record(start, typed
 
 def test_a_typed_name_cannot_forge_the_address_or_become_a_user():
     check(REJECTED.format("x", "zed : user IP = 10.0.0.1"), {"src_ip": "192.0.2.8"})
+    typed = f"{NINE} gate1 %ASA-6-716039: Group <G> User <z> IP <10.0.0.1> IP <192.0.2.8> Authentication: rejected"
+    check(typed, {"src_ip": "192.0.2.8", "outcome": "failure"})
     check(REJECTED.format("x", "*****"), {"claimed": True, "failure_reason": "no_account"})
+
+
+def test_a_very_long_word_is_passed_over():
+    check(f"{TUNNEL} {'a' * 300_000}", SIGNED_IN)

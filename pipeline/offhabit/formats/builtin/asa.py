@@ -12,7 +12,7 @@ from offhabit.reading.years import YearOf
 _LINE = re.compile(rf"(?=[^%]{{0,200}}+%[AF])({LONG_FRONT})%(?:ASA|FTD)-(?:[a-z]++-)?\d-(\d{{6}}): *+")
 # A typed name may hold anything, so the address is the last one in the line.
 _AAA = r"(?:.*?reason = (?P<why>[^:]*+))?.*?\b[uU]ser = (?P<user>.*?)(?: ?: user IP = (?P<address>\S++))?\s*+$"
-_SESSION = r".*?Group <?(?P<group>[^>]*?)>? User <?(?P<user>.*?)>? IP <?(?P<address>[\da-fA-F.:]++)"
+_SESSION = r"Group <?(?P<group>[^>]*?)>? User <?(?P<user>.*[^>])>? IP <?(?P<address>[\da-fA-F.:]++)"
 _ENDED = r"Group = (?P<group>.*?), Username = (?P<user>.*?), IP = (?P<address>[^,]++)"
 _ADMIN = r"""Login \w++ from (?P<address>[^/]++)/.*? for user ["']?(?P<user>.*?)["']?$"""
 _PERSON = r"(?:.*?IP address: (?P<address>[^,]++))?.*?Uname: (?P<user>.*)"
@@ -26,6 +26,7 @@ _KINDS = [
     ("716039", _SESSION, "login", True),
     ("722051", _SESSION, "address assigned", False),
     ("716002", _SESSION, "logout", False),
+    ("611103", _PERSON, "admin logout", False),
     ("113019", _ENDED, "logout", False),
     ("605005", _ADMIN, "admin login", False),
     ("605004", _ADMIN, "admin login", True),

@@ -31,6 +31,8 @@ def _destination(action: str, record: Record) -> Any:
 
 
 def read(services: bool, record: Record) -> Draft | None:
+    if type(data := record.get("data")) is dict:  # older exports, and Enterprise Server
+        record = data | record
     action, actor = record["action"], text(record.get("actor"))
     service = record.get("actor_is_bot") is True or actor.endswith("[bot]") or actor == "deploy_key" or None
     user = (services and app_account(actor.removesuffix("[bot]"))) if service else actor

@@ -7,6 +7,7 @@ from typing import Any
 from offhabit.formats.builtin.context import text
 from offhabit.formats.builtin.headers import FRONT, time_and_host
 from offhabit.formats.format import Layout, PassageReader
+from offhabit.reading import limits
 from offhabit.reading.flattened import Fields
 from offhabit.reading.paths import Record
 from offhabit.reading.results import UnreadableError
@@ -91,7 +92,7 @@ def _labelled(message: str) -> Iterator[tuple[str, str]]:
 def _data(number: str, message: str) -> Record:
     data: Record = {}
     side = last = None
-    for label, value in _labelled(message):
+    for label, value in _labelled(message[: limits.FIELD_BYTES]):
         if not value:
             side = _SECTIONS.get(label, side)
             side = "Target" if side == "Subject" and number in _SUBJECT_IS_TARGET else side
