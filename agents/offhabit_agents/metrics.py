@@ -85,6 +85,14 @@ REJECTS_DROPPED = _counter(
 )
 REPEATS = _total("repeated_events_total", "shard", "Events dropped because they had been counted before.")
 LOST = _counter("lost_records_total", "stage", "Records that retention deleted before they were read.")
+REWINDS = _counter(
+    "partition_rewinds_total",
+    "topic cause",
+    "Times that a partition of logs was `truncated` or `recreated`, and so used its offsets again.",
+)
+LEDGER = _gauge("ledger", "shard entry", "An entry of [the ledger](recovery.md#the-ledger), from the stored state.")
+IMBALANCE = _gauge("ledger_imbalance", "shard equation", "What that equation's left side has more than its right.")
+LATE_KEPT = _gauge("late_events_waiting", "shard", "Late events that `offhabit late` has yet to add and judge.")
 LAG = _gauge("lag_records", "stage topic partition", "Records not yet read. After ingest, a record is a whole batch.")
 
 SOURCE_CLOCK_AGE = _age(
@@ -105,6 +113,7 @@ WINDOW_WAITING = _gauge(
 WINDOW_DUE = _gauge(
     "window_due_timestamp_seconds", "shard", "When the next window should close: its end plus the longest grace."
 )
+HELD = _gauge("windows_held", "shard", "1 from `offhabit send --hold` until `--release`.")
 OPEN_WINDOWS = _gauge("open_windows", "shard", "Windows that hold events and have not closed.")
 WINDOWS_CLOSED = _total("windows_closed_total", "shard", "Windows closed and sent to the detectors.")
 CLOSED_UNTIL = _gauge(
@@ -115,6 +124,11 @@ USERS_KNOWN = _gauge("users_known", "shard", "Users with a profile.")
 USERS_WARMING = _gauge("users_warming_up", "shard", "Those of them with too little history to be scored.")
 USERS_EVICTED = _total("users_evicted_total", "shard", "Profiles dropped for idleness or for room.")
 USERS_TURNED_AWAY = _total("users_turned_away_total", "shard", "New names that found no room in their shard.")
+FOLDED = _total(
+    "folded_events_total",
+    "shard what",
+    "Events counted without their `action`, for want of a column, or without a `value` past its field's cap.",
+)
 
 SCORING_SECONDS = _histogram("scoring_seconds", "detector", "Time to score and learn one shard's closed window.")
 COMBINER_WAITING = _gauge(
@@ -156,6 +170,8 @@ def expect_stage(name: str) -> None:
 
 def expect_records(topic: str) -> None:
     count_records(topic, Tally())
+    for cause in ("truncated", "recreated"):
+        REWINDS.labels(topic, cause)
     for kind in KINDS:
         REJECTS.labels(topic, kind)
 

@@ -180,6 +180,24 @@ def pipeline() -> dashboard.Dashboard:
             {"shard {{shard}}": f"max by (shard) ({of('open_windows')})"},
         ).decimals(0),
     ]
+    account = [
+        graph("Ledger", "What became of all input.", {"{{entry}}": f"sum by (entry) ({of('ledger')})"}),
+        graph(
+            "Unaccounted for",
+            "Always zero, unless there is a bug.",
+            {"{{equation}}": f"sum by (equation) ({of('ledger_imbalance')})"},
+        ).decimals(0),
+        graph(
+            "Waiting for the operator",
+            "Late events wait for `offhabit late`, and held windows for `offhabit send --release`.",
+            {"late events": f"sum({of('late_events_waiting')})", "shards held": f"sum({of('windows_held')})"},
+        ).decimals(0),
+        graph(
+            "Partitions rewound",
+            "Topics made anew and tails lost, since the workers started.",
+            {"{{topic}} {{cause}}": f"sum by (topic, cause) ({of('partition_rewinds_total')})"},
+        ).decimals(0),
+    ]
     work = [
         graph(
             "Busy time",
@@ -209,7 +227,7 @@ def pipeline() -> dashboard.Dashboard:
         graph("Memory", "Resident.", {"{{instance}}": of("process_resident_memory_bytes")}, "bytes"),
         graph("CPU", "In cores.", {"{{instance}}": rate("process_cpu_seconds_total", "instance")}),
     ]
-    return board("offhabit-pipeline", "offhabit: pipeline health", "30m", [now, flow, clocks, work, room])
+    return board("offhabit-pipeline", "offhabit: pipeline health", "30m", [now, flow, clocks, account, work, room])
 
 
 def detection() -> dashboard.Dashboard:
@@ -268,6 +286,12 @@ def detection() -> dashboard.Dashboard:
             "Users dropped",
             "Evicted for idleness or for room, or turned away from a full shard.",
             {"evicted": "users_evicted_total", "turned away": "users_turned_away_total"},
+        ),
+        graph(
+            "Events folded",
+            "Counted without their action or one of their values, to bound the state.",
+            {"{{what}}": rate("folded_events_total", "what")},
+            "cps",
         ),
     ]
     return board("offhabit-detection", "offhabit: detection", "1h", [totals, alerts, trust, users])

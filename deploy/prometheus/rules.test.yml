@@ -159,3 +159,37 @@ tests:
         expr: *firing
         exp_samples:
           - {value: 1, labels: 'ALERTS{alertname="OffhabitNoWorker", alertstate="firing", severity="critical"}'}
+
+  - name: a lost tail, for an hour
+    interval: 1m
+    input_series:
+      - {series: 'offhabit_partition_rewinds_total{job="offhabit", topic="raw", cause="truncated"}', values: _ _ 1x70}
+    promql_expr_test:
+      - eval_time: 3m
+        expr: *firing
+        exp_samples:
+          - {value: 1, labels: 'ALERTS{alertname="OffhabitPartitionRewound", alertstate="firing", severity="critical", job="offhabit", topic="raw", cause="truncated"}'}
+      - {eval_time: 65m, expr: *firing, exp_samples: []}
+
+  - name: a late feed until it has been judged, but not a few stragglers
+    interval: 1m
+    input_series:
+      - {series: 'offhabit_late_events_waiting{job="offhabit", shard="0"}', values: 500x10 0x5}
+      - {series: 'offhabit_late_events_waiting{job="offhabit-other", shard="0"}', values: 3x15}
+    promql_expr_test:
+      - eval_time: 7m
+        expr: *firing
+        exp_samples:
+          - {value: 1, labels: 'ALERTS{alertname="OffhabitLateEvents", alertstate="firing", severity="critical", job="offhabit"}'}
+      - {eval_time: 13m, expr: *firing, exp_samples: []}
+
+  - name: a ledger that does not balance
+    interval: 1m
+    input_series:
+      - {series: 'offhabit_ledger_imbalance{job="offhabit", shard="0", equation="events"}', values: 0 -3}
+      - {series: 'offhabit_ledger_imbalance{job="offhabit", shard="0", equation="offsets"}', values: 0 0}
+    promql_expr_test:
+      - eval_time: 1m
+        expr: *firing
+        exp_samples:
+          - {value: 1, labels: 'ALERTS{alertname="OffhabitLedgerUnbalanced", alertstate="firing", severity="critical", job="offhabit", shard="0", equation="events"}'}

@@ -24,7 +24,7 @@ groups:
         annotations:
           summary: "A window of shard {{ $labels.shard }} is {{ $value | humanizeDuration }} overdue, and so are its alerts."
           description: A window is over an hour past its end and grace, and none has closed for 30 minutes.
-          action: "`offhabit_window_waiting` names the partition: look for its lag or a missing ingest. After a replay of history, run `offhabit send --close`."
+          action: "`offhabit_window_waiting` names the partition: look for its lag or a missing ingest. After a replay of history, run `offhabit send --close`; if `offhabit_windows_held` is 1, `offhabit send --release`."
 
       - alert: OffhabitLagGrowing
         expr: |
@@ -47,7 +47,7 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of {{ $labels.topic }} is rejected."
           description: Over 5% of a topic's records, and over 20 in 15 minutes, have been rejected for 10 minutes.
-          action: "`offhabit doctor` says why the latest records cannot be read. If the reason is `late`, give that topic a longer `grace`."
+          action: "`offhabit doctor` says why the latest records cannot be read."
 
       - alert: OffhabitCombinerWaiting
         # During a backfill it always waits for the slowest detector, but it advances.
@@ -118,6 +118,33 @@ groups:
           summary: "Retention deleted records before {{ $labels.stage }} had read them."
           description: In the last hour, a stage found that retention had deleted some of its input.
           action: The worker's log names the topic. Raise its `retention.ms` above the longest outage that you must survive.
+
+      - alert: OffhabitPartitionRewound
+        expr: |
+          offhabit_partition_rewinds_total > 0
+          unless offhabit_partition_rewinds_total == offhabit_partition_rewinds_total offset 1h
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.topic }} was {{ $labels.cause }}, and what had not been read of it is gone."
+          description: In the last hour, a topic of logs was made anew, or one of its partitions lost its tail.
+          action: What was read is counted, and so is what follows. Have the shippers send what was in flight, and switch off `unclean.leader.election.enable`.
+
+      - alert: OffhabitLateEvents
+        expr: sum by (job) (offhabit_late_events_waiting) > 20
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanize }} events came after their window had closed, and nobody has judged them."
+          description: Over 20 late events have waited for 5 minutes.
+          action: Run `offhabit late` once the feed has caught up. If it is always late, give its topic a longer `grace`.
+
+      - alert: OffhabitLedgerUnbalanced
+        expr: offhabit_ledger_imbalance != 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The account of {{ $labels.equation }} in shard {{ $labels.shard }} is off by {{ $value }}."
+          description: Some input is not accounted for, or is counted twice.
+          action: This is a bug in offhabit. Keep the topics, and report it with the values of `offhabit_ledger`.
 
       - alert: OffhabitUsersTurnedAway
         expr: sum by (job, shard) (increase(offhabit_users_turned_away_total[1d])) > 0

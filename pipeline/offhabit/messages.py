@@ -1,7 +1,7 @@
 """What the stages send each other. Whatever depends on the outside world reaches a stage as one of these."""
 
 from collections.abc import Iterable, Mapping
-from typing import Protocol
+from typing import Literal, Protocol
 
 import msgspec
 import polars as pl
@@ -19,6 +19,15 @@ class Message(msgspec.Struct, tag=True, frozen=True):
     pass
 
 
+class Records(msgspec.Struct, frozen=True):
+    """The offsets of a batch's records, and of those with each outcome."""
+
+    read: Ints
+    with_events: Ints
+    no_user: Ints
+    rejected: Ints
+
+
 class Facts(msgspec.Struct, frozen=True):
     """What ingest knows about one raw partition."""
 
@@ -28,6 +37,12 @@ class Facts(msgspec.Struct, frozen=True):
     recent: list[tuple[int, int]] = []  # the offset and time of the batch's last records, whatever their shard
     latest: int | None = None  # the batch's highest time
     topic_id: str = ""  # a topic that was made anew has another, and its offsets start again
+    first: int | None = None  # every record from this offset to `position` is in the batch
+    first_record: int | None = None  # its offset
+    epoch: int | None = None  # of the leader that took the records; with none, of the leader at `position`
+    backlog: int = 0  # where the partition ended when ingest took it up
+    peak: int | None = None  # the highest that the partition's clock is within the batch
+    records: Records | None = None  # for shard 0 alone, which keeps their account
 
 
 class Rows(Message, frozen=True):
@@ -55,6 +70,34 @@ class Close(Message, frozen=True):
     until: int | None = None
     positions: dict[str, int] = {}
     token: str = ""
+    topic_ids: dict[str, str] = {}  # of the topics in which the positions were taken
+
+
+class Hold(Message, frozen=True):
+    """To the window stage: close no window unless asked to; or do so again, once `positions` are reached."""
+
+    held: bool
+    positions: dict[str, int] = {}
+    topic_ids: dict[str, str] = {}
+
+
+class AddLate(Message, frozen=True):
+    """To the window stage: add the late events to their users' past and judge them, once `positions` are reached."""
+
+    token: str
+    positions: dict[str, int] = {}
+    topic_ids: dict[str, str] = {}
+
+
+class Loss(msgspec.Struct, frozen=True):
+    """From shard 0 of the window stage to the operator: Kafka no longer has these offsets of a raw partition.
+
+    Those that retention took had not been read. The others had.
+    """
+
+    source: str
+    cause: Literal["retention", "truncated", "recreated"]
+    offsets: int
 
 
 class Features(Message, frozen=True):
@@ -151,6 +194,14 @@ class Scores(Message, frozen=True):
         return self.highest or (self.top.users[: len(self.shares)] if self.top else [])
 
 
+class LatePart(Message, frozen=True):
+    """From the window stage straight to the combiner, in answer to `AddLate`. The last part has the token as well."""
+
+    token: str
+    part: Explanation | Scores | Closed
+    events: int = 0  # with the last part: how many were added
+
+
 class Verdict(Message, frozen=True):
     """To the combiner: an analyst's word on an alert. None takes it back."""
 
@@ -165,6 +216,9 @@ class Stage(Protocol):
         """The outputs, which the driver routes by their type and must use up before it asks for a snapshot."""
 
     def snapshot(self) -> dict[str, bytes]:
-        """The whole state, in named parts. A part that has not changed should be the same object as last time."""
+        """The whole state, in named parts. A part that has not changed should be the same object as last time.
+
+        One whose name starts with `spill.SPILLED` may be on disk, and `bytes(part)` reads it.
+        """
 
     def restore(self, parts: Mapping[str, bytes]) -> None: ...

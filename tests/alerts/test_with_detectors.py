@@ -12,7 +12,7 @@ from offhabit.cli import run
 from offhabit.demo import incidents
 from offhabit.demo.company import Company, merge
 from offhabit.demo.files import as_records
-from offhabit.messages import Close, Sources
+from offhabit.messages import Close, Facts, Sources
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.store import STATE_FILE
 from offhabit.schema.alerts import Alert, Provisional
@@ -105,8 +105,7 @@ def live(pipeline, events):
     events = events.with_columns(source=pl.lit("raw:0"), position=pl.int_range(pl.len()))
     messages = [Sources({"raw:0": 2 * HOUR})]
     for _, batch in events.group_by(pl.col("time") // (5 * MINUTE), maintain_order=True):
-        facts = {"position": batch["position"][-1] + 1, "drained": True, "wall": batch["time"].max() + MINUTE}
-        messages += ingest(batch, source="raw:0", shards=1, **facts)
+        messages += ingest("raw:0", Facts(batch["position"][-1] + 1, True, batch["time"].max() + MINUTE), 1, batch)
     for message in [*messages, Close()]:
         outputs += [output for described in window.handle(message) for output in pipeline._score(described)]
     return outputs

@@ -1,10 +1,11 @@
 """A real Apache Kafka for the tests, on free loopback ports."""
 
+import random
 import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from offhabit.errors import OffhabitError
@@ -17,6 +18,7 @@ QUICK = {
     "log.cleaner.backoff.ms": 500,
     "broker.session.timeout.ms": 4000,
     "broker.heartbeat.interval.ms": 500,
+    "unclean.leader.election.interval.ms": 1000,
 }
 
 
@@ -46,13 +48,23 @@ class LocalBroker:
         self._command += arguments
         self._process = None
 
+    def move(self, port, arguments):
+        """To the port that these further arguments give it."""
+        self.port, self.address = port, f"127.0.0.1:{port}"
+        self._command += arguments
+
     def start(self):
+        self.launch()
+        return self.wait()
+
+    def launch(self):
         self._folder.mkdir(parents=True, exist_ok=True)
-        log = self._folder / "broker.log"
-        with log.open("ab") as output:
+        with (self._folder / "broker.log").open("ab") as output:
             self._process = subprocess.Popen(list(map(str, self._command)), stdout=output, stderr=output)
 
+    def wait(self):
         def answers():
+            log = self._folder / "broker.log"
             assert self._process.poll() is None, f"Kafka did not start:\n{log.read_text()[-3000:]}"
             try:
                 socket.create_connection(("127.0.0.1", self.port), 1).close()
@@ -85,3 +97,48 @@ class LocalBroker:
 
     def __exit__(self, *_):
         self.stop()
+
+
+def _free_ports(count):
+    """The first of so many in a row, below those that the system hands out."""
+    while True:
+        first = random.SystemRandom().randrange(20_000, 30_000)
+        with suppress(OSError), ExitStack() as probes:
+            for port in range(first, first + count):
+                probes.enter_context(socket.socket()).bind(("127.0.0.1", port))
+            return first
+
+
+class LocalCluster:
+    """Several brokers, each a process that can be stopped alone. As a whole it acts like one `LocalBroker`."""
+
+    def __init__(self, folder, brokers=3):
+        first = _free_ports(2 * brokers)
+        self.nodes = {}
+        for node in range(1, brokers + 1):
+            broker = self.nodes[node] = LocalBroker(folder, arguments=["--brokers", brokers, "--node", node])
+            broker.move(first + 2 * (node - 1), ["--port", first, "--controller-port", first + 1])
+        self.address = ",".join(broker.address for broker in self.nodes.values())
+
+    def start(self):
+        for broker in self.nodes.values():
+            broker.launch()
+        for broker in self.nodes.values():
+            broker.wait()
+        admin = connect(Settings(broker=self.address))
+        until(lambda: len(admin.list_topics(timeout=30).brokers) == len(self.nodes), "every broker")
+        return self
+
+    @contextmanager
+    def frozen(self):
+        with ExitStack() as stack:
+            for broker in self.nodes.values():
+                stack.enter_context(broker.frozen())
+            yield
+
+    def stop(self, *, cleanly=False):
+        """Never cleanly: the last broker would wait for a quorum that has gone."""
+        for broker in self.nodes.values():
+            broker.stop()
+
+    __enter__, __exit__ = LocalBroker.__enter__, LocalBroker.__exit__

@@ -2,10 +2,12 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
 import uuid
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 from urllib.error import HTTPError
@@ -17,6 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from offhabit.messages import Explanation
 from offhabit.settings.loading import load_settings
+from offhabit.stages.input_ledger import InputLedger
 from offhabit_agents.broker.connection import client_config, connect, offsets
 from offhabit_agents.broker.reading import open_reader, poll, read_partition
 from offhabit_agents.broker.topics import Topics, ensure_topics, partitions_of
@@ -34,8 +37,9 @@ class Worker:
     def __init__(self, command, environment, folder):
         self.state = folder / "state"
         self.trap = folder / "trap"
+        self.environment = environment | {"OFFHABIT_TEST_TRAP": str(self.trap)}
         self._command = command
-        self._environment = environment | {"OFFHABIT_TEST_TRAP": str(self.trap)}
+        self._earlier = ""
         self._log = folder / "log"
         folder.mkdir(exist_ok=True)
 
@@ -43,12 +47,18 @@ class Worker:
         self.url = f"http://127.0.0.1:{free_port()}"
         command = [*self._command, "--state", str(self.state), "--http", self.url.removeprefix("http://")]
         with self._log.open("ab") as log:
-            self.process = subprocess.Popen(command, env=self._environment, stdout=log, stderr=log)
+            self.process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
         return self
 
     @property
     def log(self):
-        return self._log.read_text()
+        return self._earlier + self._log.read_text()
+
+    def fill_disk(self):
+        """No file of its may grow past a kilobyte. Its log is emptied, and so has room for its last words."""
+        self._earlier = self.log
+        self._log.write_bytes(b"")
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (1024, 1024))
 
     @property
     def alive(self):
@@ -64,12 +74,12 @@ class Worker:
         except OSError:
             return 0, ""
 
+    def samples(self):
+        return [each for family in text_string_to_metric_families(self.get("/metrics")[1]) for each in family.samples]
+
     def metric(self, name, **labels):
         """The sum of the samples that have these labels."""
-        samples = [
-            each for family in text_string_to_metric_families(self.get("/metrics")[1]) for each in family.samples
-        ]
-        return sum(each.value for each in samples if each.name == name and labels.items() <= each.labels.items())
+        return sum(each.value for each in self.samples() if each.name == name and labels.items() <= each.labels.items())
 
     def wait_for(self, condition, what):
         def holds():
@@ -104,6 +114,10 @@ class Deployment:
         self.settings = load_settings(None, self.environment)
         self.topics = Topics(self.settings)
         self.admin = connect(self.settings)
+        self.renew_producer()
+
+    def renew_producer(self):
+        """An idempotent one cannot go on in a log that has forgotten it."""
         self._producer = Producer(client_config(self.settings) | {"enable.idempotence": True})
 
     def __enter__(self):
@@ -116,9 +130,9 @@ class Deployment:
         for answer in self.admin.delete_topics(list(names)).values() if names else ():
             answer.result()
 
-    def new_worker(self, *flags):
+    def new_worker(self, *flags, program=None):
         folder = self.folder / f"worker-{uuid.uuid4().hex[:6]}"
-        return Worker([*self._program, "worker", *map(str, flags)], self.environment, folder)
+        return Worker([*(program or self._program), "worker", *map(str, flags)], self.environment, folder)
 
     def start_worker(self, *flags):
         self.workers.append(self.new_worker(*flags).start())
@@ -142,10 +156,29 @@ class Deployment:
         return printed, said
 
     def create_topics(self, raw_partitions=1):
-        for answer in self.admin.create_topics([NewTopic(self.topics.raw, raw_partitions, 1)]).values():
-            answer.result()
-        until(lambda: partitions_of(self.admin, [self.topics.raw]), "the raw topic")
+        self._create_raw(raw_partitions)
         ensure_topics(self.admin, self.settings)
+
+    def _create_raw(self, partitions):
+        """Two copies at most, so that of three brokers one can be away while another loses the tail."""
+        copies = min(2, len(self.settings.broker.split(",")))
+        self.admin.create_topics([NewTopic(self.topics.raw, partitions, copies)])[self.topics.raw].result()
+        until(lambda: partitions_of(self.admin, [self.topics.raw]), "the raw topic")
+
+    def make_raw_anew(self):
+        partitions = len(partitions_of(self.admin, [self.topics.raw]))
+        self.admin.delete_topics([self.topics.raw])[self.topics.raw].result()
+        self._create_raw(partitions)
+        self.renew_producer()
+
+    def ledger(self):
+        """As the workers serve it."""
+        samples = [each for worker in self.workers for each in worker.samples() if each.name == "offhabit_ledger"]
+        by_shard = {(each.labels["entry"], each.labels["shard"]): int(each.value) for each in samples}
+        totals = Counter()
+        for (entry, _), value in by_shard.items():
+            totals[entry] += value
+        return InputLedger(**totals)
 
     def add_raw_partition(self):
         count = len(partitions_of(self.admin, [self.topics.raw])) + 1

@@ -1,113 +1,118 @@
 """Real workers on a real Kafka, under a seeded schedule of faults, must give the alerts of an undisturbed scan.
 
-For a long run: python -m tests.kafka.faults --faults 100 --seed 1
+For a long run: python -m tests.kafka.faults --faults 300 --seed 1
 """
 
 import argparse
+import itertools
 import json
 import random
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
-import threading
 import time
 import uuid
+from bisect import bisect
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import nullcontext
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 from offhabit.messages import Close
 from offhabit.runner.store import read_stages
+from offhabit.settings import Settings
 from offhabit_agents.broker.connection import offsets
 from offhabit_agents.broker.transport import to_records
 from offhabit_agents.client.stored import stored_parts
-from tests.kafka import rigged_worker
-from tests.kafka.broker import LocalBroker, until
+from tests.kafka import cluster_faults, rigged_worker
+from tests.kafka.broker import LocalBroker, LocalCluster, until
 from tests.kafka.deployment import Deployment
-from tests.kafka.scenes import Story, assert_same_alerts
+from tests.kafka.released import released_program
+from tests.kafka.scenes import assert_same_alerts, write_lines
+from tests.kafka.traffic import Live, Replay
 
 SESSION_SECONDS = 3
 KINDS = [
     *(f"kill {fate}" for fate in ("kept", "deleted", "corrupted")),
     *(f"kill_after {step}" for step in rigged_worker.STEPS),
     *("join", "leave", "freeze", "freeze_in_checkpoint", "broker_down", "broker_frozen", "refuse_write"),
-    *("compact", "empty_changelog", "add_partition"),
+    *("compact", "empty_changelog", "add_partition", "topic_anew", "skewed_clock", "full_disk"),
 ]
-_BURST_SECONDS = 0.25
-_BURSTS = 40  # of events, for each fault
+_SKEW_SECONDS = 60  # within the grace of live traffic
 
 
 class Harness:
     """Each method named in KINDS is a fault. Events flow while it strikes."""
 
-    def __init__(self, broker, deployment, story, chance):
-        self._broker = broker
-        self._deployment = deployment
+    def __init__(self, broker, deployment, traffic, chance):
+        self.broker = broker
+        self.deployment = deployment
+        self.traffic = traffic
+        self.chance = chance
         self._workers = deployment.workers
-        self._story = story
-        self._chance = chance
         self._stages = deployment.topics.stateful_stages
-        self._partitions = 2
+        self._scan = ["--directory", traffic.directory, "--alerts", "-", "--state", deployment.folder / "scan"]
+        self._expected = []
+        self._before_upgrade = 0  # lines
 
     def run(self, kinds, report):
-        deployment, lines = self._deployment, self._story.lines
-        deployment.create_topics(self._partitions)
-        self._start_another()
-        self._settle()
+        """An upgrade can only be the first."""
+        deployment = self.deployment
+        deployment.create_topics(self.traffic.partitions)
+        if kinds[0] != "upgrade":
+            self._start_another().ready()
         for number, kind in enumerate(kinds):
-            started = time.monotonic()
-            with self._flowing(lines[number * len(lines) // len(kinds) : (number + 1) * len(lines) // len(kinds)]):
-                time.sleep(self._chance.uniform(0.2, 1.5))
-                name, *details = kind.split()
-                getattr(self, name)(*details)
+            started, (name, *details) = time.monotonic(), kind.split()
+            with nullcontext() if kind == "upgrade" else self.traffic.flowing(deployment, len(kinds) - number):
+                time.sleep(self.chance.uniform(0.2, 1.5))
+                getattr(cluster_faults, name)(self) if kind in cluster_faults.KINDS else getattr(self, name)(*details)
                 self._settle()
             report(f"{kind}: {len(self._workers)} running after {time.monotonic() - started:.0f} s")
         deployment.run("send", "--close")
+        self._check_ledger()
         assert [worker.stop() for worker in self._workers] == [0] * len(self._workers)
         self._compare()
 
+    def _check_ledger(self):
+        """It balances, and agrees with what was produced: each line is one record with one event."""
+        sent = self.traffic.sent
+        ledger = until(lambda: (found := self.deployment.ledger()).scored >= sent and found, self.deployment.ledger)
+        assert ledger.imbalances() == {"offsets": 0, "records": 0, "events": 0}, ledger
+        records = sent - self._before_upgrade
+        assert (ledger.offsets, ledger.with_events, ledger.scored) == (records, records, sent), ledger
+        assert ledger.events - ledger.repeats == sent, ledger
+
     def _compare(self):
-        deployment, state = self._deployment, self._deployment.folder / "scan"
-        scan = ("scan", self._story.logs, "--directory", self._story.directory, "--alerts", "-")
-        expected = [json.loads(line) for line in deployment.run(*scan, "--state", state, "--close")[0].splitlines()]
-        assert len(expected) >= 5
-        assert_same_alerts(deployment.alerts(), expected)
+        deployment = self.deployment
+        logs = write_lines(
+            deployment.folder / "sent.jsonl", self.traffic.lines[self._before_upgrade : self.traffic.sent]
+        )
+        for paths in ([logs], []):  # the first leaves open a last window of a few events
+            self._expected += map(json.loads, deployment.run("scan", *paths, *self._scan, "--close")[0].splitlines())
+        assert len(self._expected) >= 5
+        assert_same_alerts(deployment.alerts(), self._expected)
         assert deployment.rejects() == []
         # Alerts show only the top of the ranking. What was learned shows a slip with any user.
-        for stage, parts in read_stages(state, deployment.settings).items():
+        for stage, parts in read_stages(deployment.folder / "scan", deployment.settings).items():
             stored = stored_parts(deployment.admin, deployment.settings, stage.detector or stage.kind, stage.shard)
             learned = [name for name in parts if name.startswith(("profiles/", "model/", "fusion"))]
             assert learned
             assert [name for name in learned if stored[name] != parts[name]] == [], stage
 
-    @contextmanager
-    def _flowing(self, lines):
-        """The lines trickle in, and what is left of them when the block ends comes all at once."""
-        hurry = threading.Event()
+    def pause_until_counted(self):
+        with self.traffic.lock:
+            self.deployment.produce([])
+            records = self.traffic.sent - self._before_upgrade
+            until(lambda: self.deployment.ledger().records == records, lambda: (records, self.deployment.ledger()))
 
-        def trickle():
-            for burst in range(_BURSTS):
-                part, partitions = (
-                    lines[burst * len(lines) // _BURSTS : (burst + 1) * len(lines) // _BURSTS],
-                    self._partitions,
-                )
-                for partition in range(partitions):
-                    self._deployment.produce(part[partition::partitions], partition, wait=False)
-                hurry.wait(_BURST_SECONDS)
-
-        thread = threading.Thread(target=trickle)
-        thread.start()
-        try:
-            yield
-        finally:
-            hurry.set()
-            thread.join()
-        self._deployment.produce([])
+    def times_said(self, text):
+        return sum(worker.log.count(text) for worker in self._workers)
 
     def _start_another(self):
-        return self._deployment.start_worker("--directory", self._story.directory)
+        return self.deployment.start_worker("--directory", self.traffic.directory)
 
     def _settle(self):
         """A worker that ends with no fault to blame fails the run."""
@@ -118,19 +123,19 @@ class Harness:
         def find():
             return [worker for worker in self._workers if worker.metric("offhabit_state_bytes", stage=stage)]
 
-        return self._chance.choice(until(lambda: self._nudge() or find(), f"a worker that holds {stage}"))
+        return self.chance.choice(until(lambda: self._nudge() or find(), f"a worker that holds {stage}"))
 
     def _nudge(self):
         """A request that closes nothing gives every stage something to store, however few events are left."""
         request = Close(until=0, token=uuid.uuid4().hex)
         for record in to_records(request):
-            for shard in range(self._deployment.settings.shards):
-                self._deployment.produce([record], shard, self._deployment.topics.rows, wait=False)
+            for shard in range(self.deployment.settings.shards):
+                self.deployment.produce([record], shard, self.deployment.topics.rows, wait=False)
         time.sleep(0.2)
 
     def _spring(self, step, how):
         """Gives the worker that was caught. Its partition may move away first, hence the loop."""
-        stage = self._chance.choice(self._stages)
+        stage = self.chance.choice(self._stages)
         while True:
             worker = self._holder(stage)
             worker.trap.write_text(json.dumps([step, stage, how]))
@@ -143,7 +148,7 @@ class Harness:
                 return worker
 
     def _restart(self, worker, fate=None):
-        fate = fate or self._chance.choice(["kept", "deleted", "corrupted"])
+        fate = fate or self.chance.choice(["kept", "deleted", "corrupted"])
         if fate == "deleted":
             shutil.rmtree(worker.state)
         if fate == "corrupted":
@@ -152,18 +157,18 @@ class Harness:
 
     def _corrupt(self, folder):
         for path in sorted(path for path in folder.rglob("*") if path.is_file()):
-            content, harm = bytearray(path.read_bytes()), self._chance.random()
+            content, harm = bytearray(path.read_bytes()), self.chance.random()
             if harm < 0.05:
                 path.unlink()
             elif harm < 0.15:
                 path.write_bytes(content[: len(content) // 2])
             elif harm < 0.35 and content:
-                at = self._chance.randrange(len(content))
-                content[at : at + 16] = self._chance.randbytes(16)
+                at = self.chance.randrange(len(content))
+                content[at : at + 16] = self.chance.randbytes(16)
                 path.write_bytes(content)
 
     def kill(self, fate):
-        worker = self._holder(self._chance.choice(self._stages))
+        worker = self._holder(self.chance.choice(self._stages))
         worker.stop(signal.SIGKILL)
         self._restart(worker, fate)
 
@@ -180,7 +185,7 @@ class Harness:
     def leave(self):
         if len(self._workers) == 1:
             self._start_another().ready()
-        assert self._workers.pop(self._chance.randrange(len(self._workers))).stop() == 0
+        assert self._workers.pop(self.chance.randrange(len(self._workers))).stop() == 0
 
     def freeze(self, step=None):
         if len(self._workers) == 1:
@@ -188,7 +193,7 @@ class Harness:
         if step:
             frozen = self._spring(step, signal.SIGSTOP)
         else:
-            frozen = self._holder(self._chance.choice(self._stages))
+            frozen = self._holder(self.chance.choice(self._stages))
             frozen.process.send_signal(signal.SIGSTOP)
         others = [worker for worker in self._workers if worker is not frozen]
 
@@ -197,7 +202,7 @@ class Harness:
             return all(
                 any(worker.metric("offhabit_state_bytes", stage=stage, shard=str(shard)) for worker in others)
                 for stage in self._stages
-                for shard in range(self._deployment.topics.shards(stage))
+                for shard in range(self.deployment.topics.shards(stage))
             )
 
         until(succeeded, "the others to take over")
@@ -207,27 +212,29 @@ class Harness:
         time.sleep(1)
 
     def freeze_in_checkpoint(self):
-        self.freeze(self._chance.choice(rigged_worker.STEPS))
+        self.freeze(self.chance.choice(rigged_worker.STEPS))
 
     def broker_down(self):
-        self._broker.stop(cleanly=self._chance.random() < 0.5)
+        self.broker.stop(cleanly=self.chance.random() < 0.5)
         self._all_miss_the_broker()
-        self._broker.start()
+        self.broker.start()
+        cluster_faults.await_copies(self.deployment)
 
     def broker_frozen(self):
-        with self._broker.frozen():
+        with self.broker.frozen():
             self._all_miss_the_broker()
+        cluster_faults.await_copies(self.deployment)
 
     def _all_miss_the_broker(self):
         for worker in self._workers:
             worker.wait_for(lambda worker=worker: "Kafka does not answer" in worker.get("/readyz")[1], "it to notice")
 
     def refuse_write(self):
-        topics = self._deployment.topics
-        topic = self._chance.choice([topics.features, topics.scores, *map(topics.changelog, self._stages)])
-        self._deployment.configure(topic, {"max.message.bytes": 10})
+        topics = self.deployment.topics
+        topic = self.chance.choice([topics.features, topics.scores, *map(topics.changelog, self._stages)])
+        self.deployment.configure(topic, {"max.message.bytes": 10})
         until(lambda: self._nudge() or not all(worker.alive for worker in self._workers), "a worker to give up")
-        self._deployment.configure(topic, {"max.message.bytes": 1048588})
+        self.deployment.configure(topic, {"max.message.bytes": 1048588})
         for worker in self._workers:
             if worker.stop():
                 said = worker.log.splitlines()[-1]
@@ -236,7 +243,7 @@ class Harness:
             self._restart(worker, "kept")
 
     def compact(self):
-        deployment = self._deployment
+        deployment = self.deployment
         changelogs = [deployment.topics.changelog(stage) for stage in self._stages]
         for topic in changelogs:
             deployment.configure(
@@ -255,51 +262,106 @@ class Harness:
         self.kill("deleted")
 
     def empty_changelog(self):
-        stage = self._chance.choice(self._stages)
+        stage = self.chance.choice(self._stages)
         self._holder(stage)
         assert [worker.stop() for worker in self._workers] == [0] * len(self._workers)
-        assert self._deployment.empty(self._deployment.topics.changelog(stage))
-        told = sum(worker.log.count("has lost the state") for worker in self._workers)
+        assert self.deployment.empty(self.deployment.topics.changelog(stage))
+        told = self.times_said("has lost the state")
         for worker in self._workers:
             self._restart(worker, "deleted")
         self._settle()
-        until(lambda: sum(worker.log.count("has lost the state") for worker in self._workers) > told, "it to be said")
+        until(lambda: self.times_said("has lost the state") > told, "it to be said")
 
     def add_partition(self):
-        self._deployment.add_raw_partition()
-        self._partitions += 1
+        self.deployment.add_raw_partition()
+        self.traffic.partitions += 1
+
+    def topic_anew(self):
+        with self.traffic.lock:
+            self.pause_until_counted()
+            told = self.times_said("was made anew")
+            self.deployment.make_raw_anew()
+        until(lambda: self.times_said("was made anew") > told, "it to be said")
+
+    def skewed_clock(self):
+        """It stays so for the rest of the run."""
+        worker = self.chance.choice(self._workers)
+        assert worker.stop() == 0
+        worker.environment["OFFHABIT_TEST_SKEW"] = str(self.chance.choice([-_SKEW_SECONDS, _SKEW_SECONDS]))
+        worker.start()
+
+    def full_disk(self):
+        worker = self._holder("window")
+        worker.fill_disk()
+        until(lambda: self._nudge() or not worker.alive, "the worker to give up")
+        assert worker.ended() == 1
+        assert f"cannot write to {worker.state}" in worker.log.splitlines()[-1], worker.log[-2000:]
+        self._restart(worker, "kept")
+
+    def upgrade(self):
+        """The released worker takes the first half, to the end of a working day. So does the released scan."""
+        deployment, lines = self.deployment, self.traffic.lines
+        days = [datetime.fromisoformat(json.loads(line)["time"]).date() for line in lines]
+        day = next(day for day in days[len(days) // 2 :] if day.weekday() == 2)
+        self._before_upgrade = bisect(days, day)
+        program = released_program(deployment.folder / "release")
+        released = deployment.new_worker("--directory", self.traffic.directory, program=program).start()
+        self._workers.append(released.ready())
+        self.traffic.send_until(deployment, self._before_upgrade)
+        deployment.produce([])
+        midnight = datetime.combine(day, datetime.min.time(), UTC).timestamp()
+
+        def has_it_all():
+            decided = released.metric("offhabit_closed_until_timestamp_seconds", stage="combiner")
+            return (decided, released.metric("offhabit_records_total")) == (midnight, self._before_upgrade)
+
+        released.wait_for(has_it_all, "the release to catch up")
+        assert self._workers.pop().stop() == 0
+        logs = write_lines(deployment.folder / "before.jsonl", lines[: self._before_upgrade])
+        scan = subprocess.run([*program, "scan", logs, *self._scan], env=deployment.environment, capture_output=True)
+        assert scan.returncode == 0, scan.stderr
+        self._expected += map(json.loads, scan.stdout.splitlines())
+        released.state.rename((successor := deployment.new_worker("--directory", self.traffic.directory)).state)
+        self._workers.append(successor.start())
 
 
-def run_faults(broker, folder, kinds, chance, report=lambda _: None, **variables):
-    story = Story(folder, days=28 + 4 * len(kinds))
+def run_faults(broker, folder, kinds, chance, report=lambda _: None, *, live=False, **variables):
+    traffic = (Live if live else Replay)(folder, len(kinds))
     variables |= {"kafka_session_timeout": f"{SESSION_SECONDS}s", "kafka_checkpoint_interval": "1s", "shards": 2}
-    with Deployment(
-        broker.address, folder, program=[sys.executable, rigged_worker.__file__], **variables
-    ) as deployment:
-        Harness(broker, deployment, story, chance).run(kinds, report)
+    program = [sys.executable, rigged_worker.__file__]
+    with Deployment(broker.address, folder, program=program, **variables, **dict(traffic.variables)) as deployment:
+        Harness(broker, deployment, traffic, chance).run(kinds, report)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", choices=KINDS, action="append", help="this kind of fault; may be repeated")
+    parser.add_argument("--brokers", type=int, choices=(1, 3), default=3)
+    parser.add_argument("--traffic", choices=("replay", "live"), help="by default, rounds take turns")
+    parser.add_argument(
+        "--only", choices=[*KINDS, *cluster_faults.KINDS, "upgrade"], action="append", help="may be repeated"
+    )
+    parser.add_argument("--detectors", default=",".join(Settings().detectors.enabled))
     options = parser.parse_args()
-    chance, kinds, schedule = random.Random(options.seed), options.only or KINDS, []
-    while len(schedule) < options.faults:
-        schedule += chance.sample(kinds, len(kinds))
-    del schedule[options.faults :]
+    chance, done, say = random.Random(options.seed), [], partial(print, flush=True)
+    kinds = options.only or [*KINDS, *cluster_faults.KINDS * (options.brokers > 1), "upgrade"]
     folder = Path(tempfile.mkdtemp(prefix="offhabit-faults-"))
-    print(f"Logs are in {folder} until the run has passed.", flush=True)
-    with LocalBroker(folder / "kafka") as broker:
-        for start in range(0, len(schedule), len(KINDS)):
-            (folder / str(start)).mkdir()
-            run_faults(
-                broker, folder / str(start), schedule[start : start + len(KINDS)], chance, partial(print, flush=True)
-            )
-            print(f"Same alerts and models after {min(start + len(KINDS), len(schedule))} faults.", flush=True)
+    say(f"Logs are in {folder} until the run has passed.")
+    with (LocalBroker if options.brokers == 1 else LocalCluster)(folder / "kafka") as broker:
+        for number in itertools.count():
+            live = options.traffic == "live" if options.traffic else number % 2 == 1
+            # The upgrade is made in the middle of a replay.
+            first = ["upgrade"] * ("upgrade" in kinds and not live)
+            others = [kind for kind in chance.sample(kinds, len(kinds)) if kind != "upgrade"]
+            if not (schedule := (first + others)[: options.faults - len(done)]):
+                break
+            (place := folder / str(number)).mkdir()
+            run_faults(broker, place, schedule, chance, say, live=live, detectors_enabled=options.detectors)
+            done += schedule
+            say(f"Same alerts and models, and a ledger that balances, after {len(done)} faults.")
     shutil.rmtree(folder)
-    print(json.dumps(Counter(schedule), indent=2))
+    print(json.dumps(Counter(done), indent=2))
 
 
 if __name__ == "__main__":

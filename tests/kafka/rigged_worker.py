@@ -1,11 +1,13 @@
 """`offhabit`, with a trap after each step of the checkpoint routine.
 
 The file named by OFFHABIT_TEST_TRAP arms it, with a step, the start of a stage's name and a signal for the process.
+OFFHABIT_TEST_SKEW sets the process's clock wrong, by so many seconds.
 """
 
 import json
 import os
 import threading
+import time
 from functools import wraps
 from pathlib import Path
 
@@ -41,4 +43,7 @@ if __name__ == "__main__":
     for name in STEPS:
         # `append` returns between the changelog's acknowledgement and the write to RocksDB.
         _rig(Changelog if name == "append" else Checkpointer, name)
+    skew, true_time = int(os.environ.get("OFFHABIT_TEST_SKEW", 0)), time.time_ns
+    time.time_ns = lambda: true_time() + skew * 10**9
+    time.time = lambda: time.time_ns() / 1e9
     main()

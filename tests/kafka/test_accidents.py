@@ -1,5 +1,8 @@
 """Ordinary accidents of a deployment, on a real Kafka."""
 
+import json
+import random
+import signal
 from base64 import b64decode
 
 import pytest
@@ -8,9 +11,10 @@ from msgspec.structs import force_setattr
 from offhabit.errors import UsageError
 from offhabit.settings import Settings
 from offhabit.settings.kafka import KafkaSettings
+from offhabit.stages.input_ledger import InputLedger
 from offhabit_agents.broker.connection import connect
 from offhabit_agents.broker.groups import require_groups
-from tests.kafka.scenes import copies
+from tests.kafka.scenes import assert_same_alerts, copies
 
 pytestmark = pytest.mark.kafka
 
@@ -44,3 +48,55 @@ def test_a_session_timeout_that_the_broker_forbids_is_refused_with_the_cause(bro
     force_setattr(settings.kafka, "session_timeout", "2h")
     with pytest.raises(UsageError, match=r'session_timeout is "2h", and the brokers allow .* to 1800 seconds'):
         require_groups(connect(settings), settings, ["any"])
+
+
+def test_a_topic_made_anew_is_read_whole_and_a_loss_with_no_offsets_left_is_counted(deploy):
+    deployment = deploy()
+    deployment.create_topics()
+    topics, worker = deployment.topics, deployment.start_worker()
+    deployment.produce(copies(1000))
+    worker.wait_for(lambda: deployment.ledger().records == 1000, "the first topic to be read")
+    # Frozen, it cannot see the new topic while that is still shorter than the old.
+    worker.process.send_signal(signal.SIGSTOP)
+    deployment.make_raw_anew()
+    deployment.produce(copies(1200))
+    worker.process.send_signal(signal.SIGCONT)
+    worker.wait_for(lambda: deployment.ledger().records == 2200, "the second topic to be read")
+    assert worker.metric("offhabit_partition_rewinds_total", cause="recreated") == 1
+    assert worker.stop() == 0
+
+    deployment.produce(copies(600))
+    deployment.empty(topics.raw)
+    deployment.admin.delete_consumer_groups([topics.group("ingest")])[topics.group("ingest")].result()
+    deployment.produce(copies(5))
+    worker.start()
+    deployment.run("send", "--close")
+    assert deployment.counted() == {"mirel": 2205}
+    assert worker.metric("offhabit_lost_records_total") == 600
+    counts = {"offsets": 2805, "lost": 600, "records": 2205, "with_events": 2205, "events": 2205, "scored": 2205}
+    worker.wait_for(lambda: deployment.ledger() == InputLedger(**counts), "the ledger")
+
+
+def test_history_in_any_order_before_the_worker_starts_and_under_a_hold(deploy, story):
+    deployment, chance = deploy(window_idle="1s"), random.Random(0)
+    deployment.create_topics()
+    days = [json.loads(line)["time"][:10] for line in story.lines]
+    cut = days.index(days[len(days) // 2])
+    earlier, later = story.lines[:cut], story.lines[cut:]
+    # Two shippers, each with all of the first weeks.
+    deployment.produce(earlier[::2] + earlier[1::2])
+    worker = deployment.start_worker("--directory", story.directory)
+    worker.wait_for(lambda: worker.metric("offhabit_windows_closed_total"), "the backlog's windows to close")
+    deployment.run("send", "--hold")
+    for part in (later[len(later) // 2 :], chance.sample(later[: len(later) // 2], len(later) // 2)):
+        sent = deployment.ledger().records + len(part)
+        deployment.produce(part)
+        worker.wait_for(lambda sent=sent: deployment.ledger().records == sent, "the part to be read")
+    assert worker.metric("offhabit_windows_held") == 1
+    worker.stop(signal.SIGKILL)
+    worker.start().ready()
+    deployment.run("send", "--release")
+    worker.wait_for(lambda: deployment.ledger().open < len(later) // 2, "the held windows to close")
+    deployment.run("send", "--close")
+    assert deployment.rejects() == []
+    assert_same_alerts(deployment.alerts(), story.scanned(deployment))

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import random
+import re
 from collections import Counter
 
 import pytest
@@ -74,7 +75,7 @@ def record(time="2026-01-05T10:00:00Z", user="ann"):
 
 def events_counted(folder):
     settings = Settings()
-    return Pipeline(settings, store.require_state(folder, settings)).windows[0].status().events
+    return Pipeline(settings, store.require_state(folder, settings)).windows[0].status().ledger.events
 
 
 def test_every_user_day_gets_a_row_and_the_theft_is_told(lines, write, scan, capsys, tmp_path):
@@ -121,7 +122,7 @@ def test_a_log_that_grows_and_rotates_is_read_once(lines, write, scan, tmp_path,
             write(f"logs/{name}", content)
         found += scan("logs", "--state", "state")
     found += scan("logs", "--state", "state", "--close")
-    assert " late" not in capsys.readouterr().err
+    assert not re.search(r"[1-9]\d* late|WARNING", capsys.readouterr().err)
     assert events_counted(tmp_path / "state") == len(lines)
     assert found == scan(write("all", lines))
 

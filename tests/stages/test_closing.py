@@ -159,7 +159,7 @@ def test_an_event_for_a_closed_window_is_rejected_with_its_place():
     (reject,) = wiring.late
     assert (reject.kind, reject.topic, reject.partition, reject.offset) == ("late", "raw", 0, 36)
     assert msgspec.json.decode(reject.bytes)["time"] == "2026-03-02T23:59:59Z"
-    assert (wiring.windows[0].status().late, len(wiring.outputs)) == (1, sent)
+    assert (wiring.ledger().late, len(wiring.outputs)) == (1, sent)
 
 
 def test_an_empty_shard_holds_nothing_up():

@@ -49,7 +49,7 @@ def test_resent_offsets_count_once(events_a_record):
     for first, last in [(0, 99), (100, 199), (100, 149), (150, 260)]:
         wiring.read(records.filter(pl.col("position").is_between(first, last)))
     assert closed(wiring) == {MONDAY: 261 * events_a_record}
-    assert wiring.windows[0].status().repeats == 100 * events_a_record
+    assert wiring.ledger().repeats == 100 * events_a_record
 
 
 def test_a_resend_after_its_window_closed_is_not_late():

@@ -7,7 +7,7 @@ import msgspec
 import polars as pl
 
 from offhabit import codec
-from offhabit.messages import Claim, Explanation, Features, Late, Sources, Transfer
+from offhabit.messages import Claim, Explanation, Facts, Features, Late, LatePart, Loss, Sources, Transfer
 from offhabit.schema.alerts import Alert, Provisional
 from offhabit.schema.events import EVENT_SCHEMA, HOUR, SECOND
 from offhabit.settings import Settings
@@ -15,6 +15,7 @@ from offhabit.stages import state
 from offhabit.stages.combiner import CombinerStage, WindowScores
 from offhabit.stages.detector import DetectorStage
 from offhabit.stages.ingest import ingest
+from offhabit.stages.input_ledger import InputLedger
 from offhabit.stages.window import WindowStage
 
 
@@ -51,7 +52,7 @@ class Wiring:
         self.settings = settings or configured()
         self.graces = dict.fromkeys(sources, 2 * HOUR) | (graces or {})
         self.ends = defaultdict(int)
-        self.outputs, self.late, self.described, self.explained = [], [], [], []
+        self.outputs, self.late, self.described, self.explained, self.losses = [], [], [], [], []
         self._build()
         self.tell(Sources(self.graces))
 
@@ -82,11 +83,14 @@ class Wiring:
             if isinstance(output, Late):
                 self.late += output.rejects()
                 continue
+            if isinstance(output, Loss):
+                self.losses.append(output)
+                continue
             if isinstance(output, Claim | Transfer):
                 self.deliver(output.shard, output)
                 continue
-            if isinstance(output, Explanation):
-                self.explained.append(output)
+            if isinstance(output, Explanation | LatePart):
+                self.explained += [output] * isinstance(output, Explanation)
                 self.outputs += self.combiner.handle(_through_a_topic(output))
                 continue
             if isinstance(output, Features):
@@ -103,8 +107,9 @@ class Wiring:
     def read(self, records, source="raw:0", drained=True, position=None, **facts):
         if position is None:
             position = self.ends[source] if records is None else records["position"].max() + 1
-        facts = {"wall": self.wall, "shards": self.settings.shards} | facts
-        for shard, rows in enumerate(ingest(records, source=source, position=position, drained=drained, **facts)):
+        offsets = [] if records is None else records["position"].unique().sort().to_list()
+        facts = Facts(position, drained, **{"wall": self.wall, "first": min([*offsets, position])} | facts)
+        for shard, rows in enumerate(ingest(source, facts, self.settings.shards, records, offsets)):
             self.deliver(shard, rows)
 
     def send(self, frame, source="raw:0", drained=True):
@@ -125,6 +130,11 @@ class Wiring:
             for each in self.explained
             if each.tick is None and user in each.context.users
         }
+
+    def ledger(self):
+        ledger = InputLedger.total(window.status().ledger for window in self.windows)
+        assert set(ledger.imbalances().values()) == {0}, ledger
+        return ledger
 
     def looks(self):
         return [each for each in self.explained if each.tick is not None]

@@ -220,6 +220,14 @@ def offsets(
     admin: AdminClient, partitions: Iterable[Partition], *, first: bool = False, timeout: float = REQUEST_SECONDS
 ) -> dict[Partition, int]:
     """Where each partition ends, or where it now begins. Raises KafkaException if the broker does not say."""
+    found = list_offsets(admin, partitions, first=first, timeout=timeout)
+    return {partition: offset for partition, (offset, _) in found.items()}
+
+
+def list_offsets(
+    admin: AdminClient, partitions: Iterable[Partition], *, first: bool = False, timeout: float = REQUEST_SECONDS
+) -> dict[Partition, tuple[int, int | None]]:
+    """As `offsets`, each with the leader's epoch there."""
     spec = OffsetSpec.earliest() if first else OffsetSpec.latest()
     wanted = {TopicPartition(topic, number): spec for topic, number in partitions}
     if not wanted:
@@ -228,10 +236,10 @@ def offsets(
     while True:
         try:
             answers = admin.list_offsets(wanted, isolation_level=_UNCOMMITTED, request_timeout=timeout)
-            found = {(asked.topic, asked.partition): answer.result().offset for asked, answer in answers.items()}
-            if min(found.values()) < 0:  # how the client reports a leader that timed out or hung up
+            found = {(asked.topic, asked.partition): answer.result() for asked, answer in answers.items()}
+            if any(each.offset < 0 for each in found.values()):  # a leader that timed out or hung up
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "a partition's leader did not answer"))
-            return found
+            return {partition: (each.offset, each.leader_epoch) for partition, each in found.items()}
         except KafkaException as error:
             if error.args[0].code() not in _NEW_LEADER or time.monotonic() > deadline:
                 raise

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, ResourceType
@@ -82,18 +83,28 @@ class Topics:
         ]
 
 
-def partitions_of(admin: AdminClient, names: Iterable[str], timeout: float = REQUEST_SECONDS) -> list[Partition]:
-    """Every partition of those of the topics that exist."""
-    found: list[Partition] = []
+def _descriptions(admin: AdminClient, names: Iterable[str], timeout: float) -> dict[str, Any]:
+    """Of those of the topics that exist."""
+    found = {}
     for name, answer in admin.describe_topics(TopicCollection(list(names)), request_timeout=timeout).items():
         try:
-            found += [(name, partition.id) for partition in answer.result().partitions]
+            found[name] = answer.result()
         except KafkaException as error:
             if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                 raise OffhabitError(f"not allowed to use topic {name}: {ASK_DOCTOR}") from None
             if error.args[0].code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
                 raise
-    return sorted(found)
+    return found
+
+
+def partitions_of(admin: AdminClient, names: Iterable[str], timeout: float = REQUEST_SECONDS) -> list[Partition]:
+    """Every partition of those of the topics that exist."""
+    topics = _descriptions(admin, names, timeout)
+    return sorted((name, partition.id) for name, topic in topics.items() for partition in topic.partitions)
+
+
+def identities_of(admin: AdminClient, names: Iterable[str], timeout: float = REQUEST_SECONDS) -> dict[str, str]:
+    return {name: str(topic.topic_id) for name, topic in _descriptions(admin, names, timeout).items()}
 
 
 def existing_partitions(admin: AdminClient, name: str) -> list[Partition]:

@@ -10,6 +10,7 @@ import msgspec
 from offhabit import codec
 from offhabit.errors import OffhabitError
 from offhabit.messages import (
+    AddLate,
     Claim,
     Close,
     Closed,
@@ -18,6 +19,8 @@ from offhabit.messages import (
     Features,
     Forget,
     Forgotten,
+    Hold,
+    LatePart,
     Message,
     Rows,
     Scores,
@@ -45,6 +48,9 @@ _Sent = (
     | Forgotten
     | Claim
     | Transfer
+    | Hold
+    | AddLate
+    | LatePart
 )
 # A sender that died leaves the start of a message behind; its successor sends all of it again.
 _ABANDONED_SECONDS = 86_400

@@ -15,6 +15,7 @@ import msgspec
 import xxhash
 
 from offhabit.errors import OffhabitError
+from offhabit.spill import SPILLED, Spill
 from offhabit.stages.state import nested, within
 from offhabit_agents.broker.topics import CHUNK_BYTES
 from offhabit_agents.broker.transport import compress, decompress
@@ -96,7 +97,10 @@ def _read(store: Store, key: bytes) -> Checkpoint:
     if found > FORMAT:
         raise OffhabitError(f"a newer offhabit stored this state (format {found}, we read {FORMAT}): upgrade")
     manifest = msgspec.msgpack.decode(encoded, type=_Manifest)
-    parts = {name: b"".join(map(chunk, sums)) for name, sums in manifest.parts.items()}
+    spill, parts = Spill(), {}
+    for name, sums in manifest.parts.items():
+        part = b"".join(map(chunk, sums))
+        parts[name] = spill.keep(part) if name.startswith(SPILLED) else part
     own = {name: part for name, part in parts.items() if not name.startswith(_UNFINISHED)}
     return Checkpoint(manifest.position, own, within(_UNFINISHED, parts))
 
@@ -133,8 +137,9 @@ class Checkpointer:
                 known[name] = self._known[name]
                 continue
             known[name] = part, []
-            for start in range(0, len(part), CHUNK_BYTES):
-                chunk = memoryview(part)[start : start + CHUNK_BYTES]
+            content = memoryview(bytes(part))
+            for start in range(0, len(content), CHUNK_BYTES):
+                chunk = content[start : start + CHUNK_BYTES]
                 known[name][1].append(checksum := xxhash.xxh3_128_hexdigest(chunk))
                 key = _chunk_key(self._owner, checksum)
                 if key not in self._stored:

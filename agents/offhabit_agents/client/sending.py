@@ -1,16 +1,14 @@
-"""Files to the raw topic, in time order, and the request to close the last windows."""
+"""Files to the raw topic, in time order."""
 
-import uuid
 from collections.abc import Callable, Iterable
 from itertools import cycle
 
 import polars as pl
-from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
 from offhabit.formats.output import to_json_lines
 from offhabit.formats.reader import LogReader
-from offhabit.messages import Close, Directory
+from offhabit.messages import Directory
 from offhabit.people.directory import directory_of
 from offhabit.reading.results import Totals
 from offhabit.reading.sources import Source
@@ -18,16 +16,13 @@ from offhabit.runner.ordering import TimeOrder
 from offhabit.runner.scan import Progress
 from offhabit.settings import Settings
 from offhabit.stages.calendar import Calendar
-from offhabit_agents.broker.connection import connect, offsets
-from offhabit_agents.broker.groups import describe_groups
+from offhabit_agents.broker.connection import connect
 from offhabit_agents.broker.topics import Topics, ensure_topics, partitions_of
 from offhabit_agents.broker.transport import post
 from offhabit_agents.broker.writer import Writer
-from offhabit_agents.client.receipts import expecting
 
 _PATIENCE_SECONDS = 120
 _RUN_EVENTS = 5000  # to one partition, before the next has its turn
-_REMIND_SECONDS = 20
 
 
 class Sender:
@@ -76,30 +71,6 @@ class Sender:
             self._latest = frame["time"][-1]
         self._writer.confirm()
 
-    def close_windows(self, note: Callable[[str], None]) -> None:
-        """Close every window up to that of the last event sent (or all, if none was), and wait for their alerts."""
-        settings, topics = self._settings, self._topics
-        ensure_topics(self._admin, settings, [topics.rows, topics.receipts])
-        ends = offsets(self._admin, partitions_of(self._admin, topics.logs))
-        until = None if self._latest is None else Calendar(settings).bounds(self._latest)[1]
-        request = Close(until, {f"{topic}:{number}": end for (topic, number), end in ends.items()}, uuid.uuid4().hex)
-        with expecting(self._admin, settings) as wait:
-            post(self._writer, topics.rows, range(settings.shards), request)
-            self._writer.confirm()
-            told: list[str] = []
-            while not wait({"token": request.token}, _REMIND_SECONDS):
-                if (absent := self._stages_without_worker()) and absent != told:
-                    note(f"Waiting: no worker with --prefix {settings.prefix} runs {', '.join(absent)}.")
-                told = absent
-
-    def _stages_without_worker(self) -> list[str]:
-        groups = {self._topics.group(stage): stage for stage in ("ingest", *self._topics.stateful_stages)}
-        absent = []
-        for group, answer in describe_groups(self._admin, self._settings, list(groups)).items():
-            try:
-                if not answer.result().members:
-                    absent.append(groups[group])
-            except KafkaException as error:
-                if error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
-                    absent.append(groups[group])
-        return absent
+    def last_window_end(self) -> int | None:
+        """Of the events sent."""
+        return None if self._latest is None else Calendar(self._settings).bounds(self._latest)[1]

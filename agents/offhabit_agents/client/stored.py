@@ -41,23 +41,24 @@ def stored_summary(admin: AdminClient, settings: Settings) -> RunSummary | None:
         if (parts := stored_parts(admin, settings, "window", shard)) is not None:
             window = WindowStage(settings, shard)
             load(window, parts, settings)
-            events, users = events + window.status().events, users + window.status().census.known
+            status = window.status()
+            events, users = events + status.ledger.scored + status.ledger.open, users + status.census.known
     ends = offsets(admin, partitions_of(admin, topics.logs))
     rejects = Counter(
         _kind_of(record.value() or b"")
         for _, number in partitions_of(admin, [topics.rejects])
         for record in read_partition(admin, settings, topics.rejects, number)
     )
-    status = combiner.status()
+    decided = combiner.status()
     return RunSummary(
         events=events,
         rejected=dict(rejects),
         sources={f"{topic}:{number}": records for (topic, number), records in ends.items()},
         users=users,
-        windows=status.counts.windows,
-        held_back=status.counts.held_back,
-        suppressed=status.counts.suppressed,
-        reliabilities=status.reliabilities,
+        windows=decided.counts.windows,
+        held_back=decided.counts.held_back,
+        suppressed=decided.counts.suppressed,
+        reliabilities=decided.reliabilities,
     )
 
 

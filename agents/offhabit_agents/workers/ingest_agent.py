@@ -20,7 +20,8 @@ from offhabit_agents.broker.connection import Partition, persistently
 from offhabit_agents.broker.topics import partitions_of
 from offhabit_agents.broker.transport import post
 from offhabit_agents.workers.agent import Agent, App, Shared
-from offhabit_agents.workers.intake import Batch, Intake, Timestamps, offsets_of
+from offhabit_agents.workers.cursor import Batch, Timestamps
+from offhabit_agents.workers.intake import Intake
 from offhabit_agents.workers.routes import send_rejects
 from offhabit_agents.workers.watched_directory import WatchedDirectory
 
@@ -51,7 +52,7 @@ class IngestAgent(Agent):
             metrics.expect_records(topic.name)
         self._sources = Sources({})
         self._sources_at = 0.0
-        self._done: dict[Partition, int] = {}
+        self._done: dict[Partition, tuple[str, int]] = {}  # the topic's id, and the position sent on
         self._finishing = False
         self._drained = asyncio.Event()
         self._intake = Intake(self.settings, shared.admin)
@@ -89,38 +90,29 @@ class IngestAgent(Agent):
             else:
                 self._parse(batch)
         self.writer.confirm()
-        moved = {
-            batch.partition: batch.position for batch in batches if self._done.get(batch.partition) != batch.position
-        }
-        if moved:
-            self._done = self._done | moved
+        latest = {batch.partition: batch for batch in batches}
+        places = {partition: (batch.facts.topic_id, batch.facts.position) for partition, batch in latest.items()}
+        if moved := [latest[partition] for partition, place in places.items() if self._done.get(partition) != place]:
+            self._done = self._done | places
             self._intake.commit(moved)
 
     def _parse(self, batch: Batch) -> None:
         started, (topic, number), records = time.monotonic(), batch.partition, batch.records
-        source, events = f"{topic}:{number}", None
+        source, offsets, events, rejects = f"{topic}:{number}", batch.offsets, None, []
         if records:
             parsed = self._reader.parse(
                 list(map(Message.value, records)),
-                offsets_of(records),
+                offsets,
                 Timestamps(records),
                 source,
-                now=batch.wall,
+                now=batch.facts.wall,
                 format=self.topics.logs[topic].format,
             )
-            events = parsed.events
+            events, rejects = parsed.events, parsed.rejects
             metrics.count_records(topic, parsed.tally)
-            send_rejects(self.writer, parsed.rejects)
-        shares = ingest(
-            events,
-            source=source,
-            position=batch.position,
-            drained=batch.drained,
-            wall=batch.wall,
-            shards=self.settings.shards,
-            topic_id=batch.topic_id,
-        )
-        for shard, rows in enumerate(shares):
+            send_rejects(self.writer, rejects)
+        rejected = [reject.offset or 0 for reject in rejects]
+        for shard, rows in enumerate(ingest(source, batch.facts, self.settings.shards, events, offsets, rejected)):
             post(self.writer, self.topics.rows, [shard], rows)
         if records:
             metrics.STEP_SECONDS.labels(self.name).observe(time.monotonic() - started)
@@ -146,7 +138,8 @@ class IngestAgent(Agent):
             self._sources, self._sources_at = sources, time.monotonic()
 
     def positions(self) -> dict[Partition, int]:
-        return {partition: self._done.get(partition, read) for partition, read in self._intake.positions.items()}
+        held = self._intake.positions.items()
+        return {partition: min(read, self._done.get(partition, ("", read))[1]) for partition, read in held}
 
     async def finish(self) -> None:
         self._finishing = True

@@ -1,26 +1,27 @@
 """Reading the topics that others write to, in batches. Faust's own consumer is fifty times too slow for this."""
 
 import logging
+import threading
 import time
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import filterfalse, groupby
-from typing import Any
+from typing import TypeVar
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from offhabit.errors import OffhabitError
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
-from offhabit_agents import metrics
-from offhabit_agents.broker.connection import Partition, offsets, open_consumer, persistently
+from offhabit_agents.broker.connection import Partition, list_offsets, offsets, open_consumer
 from offhabit_agents.broker.contact import Contact
-from offhabit_agents.broker.topics import Topics, identity_of
+from offhabit_agents.broker.groups import session_timeout_refused
+from offhabit_agents.broker.topics import Topics, identities_of
+from offhabit_agents.workers.cursor import Batch, Cursor, by_partition
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _BATCH_RECORDS = 50_000
 _BATCH_SECONDS = 0.25
@@ -29,52 +30,35 @@ _ASK_SECONDS = 3
 _REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED)
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Records of one partition, in order; or none, to say how far it has been read."""
-
-    partition: Partition
-    topic_id: str
-    position: int  # the next offset to read
-    wall: int
-    drained: bool = False
-    records: list[Message] = field(default_factory=list)
-
-
-def offsets_of(records: list[Message]) -> Sequence[int]:
-    span = range(records[0].offset(), records[-1].offset() + 1)
-    return span if len(span) == len(records) else list(map(Message.offset, records))
-
-
-class Timestamps(Sequence[int]):
-    """Looked up on demand, since only lines without a year need them."""
-
-    def __init__(self, records: list[Message]) -> None:
-        self._records = records
-
-    def __len__(self) -> int:
-        return len(self._records)
-
-    def __getitem__(self, number: Any) -> Any:
-        return self._records[number].timestamp()[1]
+class _TopicsChanged(Exception):
+    """One was deleted or created since the consumer was opened."""
 
 
 class Intake:
-    """The consumer of the ingest group. `read` is for one thread; `commit` and `positions` are for any."""
+    """The consumer of the ingest group. `read` is for one thread; `commit` and `positions` are for any.
+
+    A consumer would read on in a topic that was made anew from its offset in the old one. So each consumer serves one
+    set of topic ids, which is checked after every read and stored with every commit.
+    """
 
     def __init__(self, settings: Settings, admin: AdminClient) -> None:
         topics = Topics(settings)
         self.assignments = 0
-        self.positions: dict[Partition, int] = {}
+        self._settings = settings
         self._admin = admin
-        self._owned: set[Partition] = set()
-        self._topic_ids: dict[str, str] = {}
+        self._names = [*topics.logs, topics.feedback]
+        self._ids: dict[str, str] | None = None
+        self._cursors: dict[Partition, Cursor] = {}
         self._interval = min(_REPORT_SECONDS, max(_BATCH_SECONDS, microseconds(settings.window.idle) / 4e6))
         self._reported = 0.0
         self._at_end = False
+        self._replacing = threading.Lock()
+        self._open()
+
+    def _open(self) -> None:
         self._consumer = open_consumer(
-            settings,
-            topics.group("ingest"),
+            self._settings,
+            Topics(self._settings).group("ingest"),
             {
                 "partition.assignment.strategy": "roundrobin",
                 "topic.metadata.refresh.interval.ms": 1000 * _REPORT_SECONDS,
@@ -82,101 +66,123 @@ class Intake:
                 "max.partition.fetch.bytes": 4 << 20,
             },
         )
-        self._contact = Contact(settings, self._consumer)
-        self._consumer.subscribe([*topics.logs, topics.feedback], on_assign=self._assigned, on_revoke=self._revoked)
+        self._contact = Contact(self._settings, self._consumer)
 
-    def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._topic_ids = {}
-        self._owned = {(each.topic, each.partition) for each in partitions}
-        self.assignments += 1
-        log.info("ingest is ready, with partitions [%s]", ", ".join(f"{t}:{n}" for t, n in sorted(self._owned)))
-        try:
-            found = consumer.committed(partitions, timeout=_ASK_SECONDS) if partitions else []
-        except KafkaException:
-            found = []
-        self.positions = {(each.topic, each.partition): each.offset for each in found if each.offset >= 0}
-
-    def _revoked(self, *_: object) -> None:
-        self._owned, self.positions = set(), {}
+    @property
+    def positions(self) -> dict[Partition, int]:
+        return {partition: cursor.position for partition, cursor in self._cursors.items()}
 
     def read(self) -> list[Batch]:
         """What has arrived; and every few seconds, or on reaching an end, where each partition stands."""
-        assignments = self.assignments
+        try:
+            if self._ids is None:
+                self._subscribe()
+            return self._read()
+        except _TopicsChanged:
+            with self._replacing:
+                self._consumer.close()
+                self._ids, self._cursors = None, {}
+                self._open()
+            return []
+
+    def _subscribe(self) -> None:
+        self._ids = self._ask(lambda: identities_of(self._admin, self._names, _ASK_SECONDS))
+        for name in set(self._names) - set(self._ids):
+            log.error("topic %s has been deleted; waiting for it to be made again", name)
+        if self._ids:
+            self._consumer.subscribe(list(self._ids), on_assign=self._assigned, on_revoke=self._revoked)
+
+    def _ask(self, question: Callable[[], T]) -> T:
+        """Outwaits a broker that is away."""
+        while True:
+            try:
+                return question()
+            except KafkaException as error:
+                if error.args[0].code() in _REFUSALS:
+                    raise
+                if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                    self._check_ids()
+                self._contact.check()
+                time.sleep(0.5)
+
+    def _check_ids(self) -> None:
+        if self._ask(lambda: identities_of(self._admin, self._names, _ASK_SECONDS)) != self._ids:
+            raise _TopicsChanged
+
+    def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        owned, ids = sorted((each.topic, each.partition) for each in partitions), self._ids or {}
+        ends = self._ask(lambda: offsets(self._admin, owned, timeout=_ASK_SECONDS))
+        firsts = self._ask(lambda: offsets(self._admin, owned, first=True, timeout=_ASK_SECONDS))
+        cursors, starts = {}, []
+        for found in self._ask(lambda: consumer.committed(partitions, timeout=_ASK_SECONDS)) if partitions else []:
+            partition, topic_id = (found.topic, found.partition), ids[found.topic]
+            # The first release stored no id.
+            if found.offset >= 0 and (found.metadata or topic_id) == topic_id:
+                cursors[partition] = Cursor(partition, topic_id, found.offset, ends[partition], found.leader_epoch)
+                starts.append(found)
+            else:
+                cursors[partition] = Cursor(partition, topic_id, firsts[partition], ends[partition])
+                starts.append(TopicPartition(*partition, OFFSET_BEGINNING))
+        consumer.assign(starts)
+        self._cursors = cursors
+        self.assignments += 1
+        log.info("ingest is ready, with partitions [%s]", ", ".join(f"{topic}:{number}" for topic, number in owned))
+
+    def _revoked(self, *_: object) -> None:
+        self._cursors = {}
+
+    def _read(self) -> list[Batch]:
         found = self._consumer.consume(_BATCH_RECORDS, _BATCH_SECONDS)
         wall = time.time_ns() // 1000
         if found:
             self._contact.heard()
         self._contact.check()
-        batches = []
-        for partition, (records, position) in self._by_partition(found).items():
-            if partition not in self._owned:
-                continue
-            if self.assignments != assignments:
-                # Reading began again in the middle of this batch.
-                records = sorted({record.offset(): record for record in records}.values(), key=Message.offset)
-                position = max(position, records[-1].offset() + 1) if records else position
-            self._check_gap(partition, records[0].offset() if records else position)
-            self.positions = self.positions | {partition: position}
-            if records:
-                batches.append(Batch(partition, self._topic_id(partition), position, wall, records=records))
-        if time.monotonic() - self._reported >= (min(1, self._interval) if self._at_end else self._interval):
+        if any(map(Message.error, found)):
+            found = [each for each in found if not each.error() or self._is_end(each.error())]
+        due = time.monotonic() - self._reported >= (min(1, self._interval) if self._at_end else self._interval)
+        if found or due:
+            self._check_ids()
+        batches: list[Batch] = []
+        for partition, messages in by_partition(found).items():
+            if cursor := self._cursors.get(partition):
+                batches += cursor.advance(messages, wall, self._first_offset)
+        if due:
             batches += self._reports(wall)
         return batches
 
-    def _by_partition(self, found: list[Message]) -> dict[Partition, tuple[list[Message], int]]:
-        """Each partition's records and next offset. The loops over records stay in C: they set the product's speed."""
-        records: dict[Partition, list[Message]] = defaultdict(list)
-        ends: dict[Partition, int] = {}
-        if any(map(Message.error, found)):
-            for notice in filter(Message.error, found):
-                self._note(notice, ends)
-            found = list(filterfalse(Message.error, found))
-        for topic, run in groupby(found, Message.topic):
-            for number, part in groupby(run, Message.partition):
-                records[topic, number] += part
-        for partition, read in records.items():
-            ends[partition] = max(ends.get(partition, 0), read[-1].offset() + 1)
-        return {partition: (records[partition], end) for partition, end in ends.items()}
-
-    def _note(self, notice: Message, ends: dict[Partition, int]) -> None:
-        error = notice.error()
+    def _is_end(self, error: KafkaError) -> bool:
         if error.code() == KafkaError._PARTITION_EOF:
-            # This passes the markers and aborted records with which a partition may end.
-            ends[notice.topic(), notice.partition()] = notice.offset()
             self._at_end = True
-        elif error.fatal() or error.code() in _REFUSALS:
+            return True
+        if error.code() == KafkaError.INVALID_SESSION_TIMEOUT:
+            raise session_timeout_refused(self._settings)
+        if error.fatal() or error.code() in _REFUSALS:
             raise OffhabitError(f"ingest cannot read: {error.str()}")
-        else:
-            log.warning("ingest: %s", error.str())
+        log.warning("ingest: %s", error.str())
+        return False
 
-    def _check_gap(self, partition: Partition, offset: int) -> None:
-        """Transactions leave gaps too, so ask where the partition now begins."""
-        expected = self.positions.get(partition, offset)
-        if offset > expected:
-            lost = min(offset, persistently(offsets, self._admin, [partition], first=True)[partition]) - expected
-            if lost > 0:
-                metrics.LOST.labels("ingest").inc(lost)
-                log.error("%d records of %s:%d were deleted by retention before they were read", lost, *partition)
-
-    def _topic_id(self, partition: Partition) -> str:
-        if partition[0] not in self._topic_ids:
-            self._topic_ids[partition[0]] = persistently(identity_of, self._admin, partition[0])
-        return self._topic_ids[partition[0]]
+    def _first_offset(self, partition: Partition) -> int:
+        return self._ask(lambda: offsets(self._admin, [partition], first=True, timeout=_ASK_SECONDS))[partition]
 
     def _reports(self, wall: int) -> Iterator[Batch]:
         """A partition is drained only on the broker's word, given after `wall`: silence may hide a backlog."""
         self._reported, self._at_end = time.monotonic(), False
         try:
-            ends = offsets(self._admin, self.positions, timeout=_ASK_SECONDS)
+            ends = list_offsets(self._admin, self._cursors, timeout=_ASK_SECONDS)
         except KafkaException:
             return
-        for partition, position in self.positions.items():
-            yield Batch(partition, self._topic_id(partition), position, wall, position >= ends[partition])
+        for partition, cursor in self._cursors.items():
+            yield cursor.report(wall, *ends[partition])
 
-    def commit(self, positions: dict[Partition, int]) -> None:
+    def commit(self, batches: list[Batch]) -> None:
         """One that fails costs a replay, and nothing else."""
-        with suppress(KafkaException):
-            self._consumer.commit(offsets=[TopicPartition(*each, offset) for each, offset in positions.items()])
+        places = [
+            TopicPartition(*each.partition, each.facts.position, each.facts.topic_id, -1 if epoch is None else epoch)
+            for each in batches
+            for epoch in [each.record_epoch]
+        ]
+        with self._replacing, suppress(KafkaException):
+            self._consumer.commit(offsets=places)
 
     def close(self) -> None:
         self._consumer.close()

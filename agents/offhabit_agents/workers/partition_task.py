@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from offhabit.errors import OffhabitError
-from offhabit.messages import Closed, Features, Message
+from offhabit.messages import Closed, Features, LatePart, Message
 from offhabit.schema.alerts import Alert, Provisional
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _WORK_SECONDS = 20
 _REST_SECONDS = 5
 _REST_PER_COST = 10
-_WORTH_KEEPING = (Closed, Alert, Provisional, Receipt)
+_WORTH_KEEPING = (Closed, LatePart, Alert, Provisional, Receipt)
 
 
 class PartitionTask:
@@ -86,8 +86,8 @@ class PartitionTask:
             )
             self.position = first
 
-    def feed(self, record: bytes | None) -> None:
-        """The record at `position`."""
+    def feed(self, record: bytes | None, note_progress: Callable[[], None] = lambda: None) -> None:
+        """The record at `position`. One may close a year of windows, so each output counts as progress."""
         started, self._whole = time.monotonic(), False
         try:
             message = self._assembler.add(record or b"")
@@ -95,15 +95,16 @@ class PartitionTask:
             log.error("%s skips offset %d of %s: %s", self._title, self.position, self._topics.input(self._name), error)
             message = None
         if message is not None:
-            self._handle(message)
+            self._handle(message, note_progress)
         self.position += 1
         self._whole = True
         self._work += time.monotonic() - started
 
-    def _handle(self, message: Message) -> None:
+    def _handle(self, message: Message, note_progress: Callable[[], None]) -> None:
         started = time.monotonic()
         for output in self._stage.handle(message):
             route(self._writer, self._topics, output)
+            note_progress()
             self._news |= isinstance(output, _WORTH_KEEPING)
         seconds = time.monotonic() - started
         metrics.STEP_SECONDS.labels(self._name).observe(seconds)

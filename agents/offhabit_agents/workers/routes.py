@@ -1,16 +1,31 @@
 """Which stage runs under which name, where its outputs go, and what it reports."""
 
+import logging
+import math
+import time
 from collections.abc import Iterable
 
 import msgspec
 
-from offhabit.messages import Claim, Closed, Explanation, Features, Forgotten, Late, Scores, Stage, Transfer
+from offhabit.messages import (
+    Claim,
+    Closed,
+    Explanation,
+    Features,
+    Forgotten,
+    Late,
+    LatePart,
+    Loss,
+    Scores,
+    Stage,
+    Transfer,
+)
 from offhabit.reading.results import Reject
 from offhabit.schema.alerts import Alert, Provisional, to_json
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages.calendar import Calendar
-from offhabit.stages.combiner import CombinerStage, Finished, Receipt, WindowScores
+from offhabit.stages.combiner import CombinerStage, Finished, LateReceipt, Receipt, WindowScores
 from offhabit.stages.detector import DetectorStage
 from offhabit.stages.window import WindowStage
 from offhabit_agents import metrics
@@ -18,6 +33,11 @@ from offhabit_agents.broker.rejects import StageWriter
 from offhabit_agents.broker.topics import Topics
 from offhabit_agents.broker.transport import post
 from offhabit_agents.metrics import Reading
+
+log = logging.getLogger(__name__)
+
+_LATE_TOLD_EVERY_SECONDS = 60
+_late_told_at = -math.inf
 
 
 def build_stage(settings: Settings, name: str, shard: int) -> Stage:
@@ -32,6 +52,28 @@ def send_rejects(writer: StageWriter, rejects: Iterable[Reject]) -> None:
         metrics.count_reject(reject)
 
 
+def _tell_loss(loss: Loss) -> None:
+    if loss.cause == "retention":
+        metrics.LOST.labels("ingest").inc(loss.offsets)
+        log.error("%d records of %s were deleted by retention before they were read", loss.offsets, loss.source)
+        return
+    metrics.REWINDS.labels(loss.source.rpartition(":")[0], loss.cause).inc()
+    log.error(
+        "%s %s: Kafka no longer has %d records that were read, nor any that followed them unread",
+        loss.source,
+        "has lost its tail" if loss.cause == "truncated" else "was made anew",
+        loss.offsets,
+    )
+
+
+def _tell_late(late: Late) -> None:
+    global _late_told_at
+    if time.monotonic() - _late_told_at >= _LATE_TOLD_EVERY_SECONDS:
+        _late_told_at = time.monotonic()
+        source = late.events["source"][0]
+        log.error("events of %s come after their window has closed: `offhabit late` adds and judges them", source)
+
+
 def route(writer: StageWriter, topics: Topics, output: msgspec.Struct) -> None:
     match output:
         case Explanation():
@@ -41,15 +83,18 @@ def route(writer: StageWriter, topics: Topics, output: msgspec.Struct) -> None:
             post(writer, topics.rows, [output.shard], output)
         case Features() | Closed(detector="") | Forgotten(detector=""):
             post(writer, topics.features, [output.shard], output)
-        case Scores() | Closed() | Forgotten():
+        case Scores() | Closed() | Forgotten() | LatePart():
             post(writer, topics.scores, [0], output)
         case Late():
             send_rejects(writer, output.rejects())
+            _tell_late(output)
+        case Loss():
+            _tell_loss(output)
         case Alert():
             writer.write(topics.alerts, to_json(output), output.user.encode())
         case Provisional():
             writer.write(topics.provisional, to_json(output), output.user.encode())
-        case Finished() | Receipt():
+        case Finished() | Receipt() | LateReceipt():
             # Whoever waits for this goes on to read the alerts.
             writer.confirm()
             writer.write(topics.receipts, msgspec.json.encode(output))
@@ -77,11 +122,17 @@ def _window_readings(stage: WindowStage, settings: Settings, shard: int) -> list
     found = [
         metrics.OPEN_WINDOWS(status.open_windows, shard),
         metrics.WINDOWS_CLOSED(status.closed, shard),
-        metrics.REPEATS(status.repeats, shard),
+        metrics.REPEATS(status.ledger.repeats, shard),
+        metrics.LATE_KEPT(status.late_waiting, shard),
+        metrics.HELD(status.held, shard),
+        *(metrics.LEDGER(count, shard, entry) for entry, count in msgspec.structs.asdict(status.ledger).items()),
+        *(metrics.IMBALANCE(count, shard, equation) for equation, count in status.ledger.imbalances().items()),
         metrics.USERS_KNOWN(status.census.known, shard),
         metrics.USERS_WARMING(status.census.warming, shard),
         metrics.USERS_EVICTED(status.census.evicted, shard),
         metrics.USERS_TURNED_AWAY(status.census.turned_away, shard),
+        metrics.FOLDED(status.census.folded_actions, shard, "action"),
+        metrics.FOLDED(status.census.folded_values, shard, "value"),
         *_closed_until("window", shard, status.closed_until),
     ]
     if status.closed_until:

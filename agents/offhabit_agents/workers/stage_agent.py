@@ -89,7 +89,7 @@ class StageAgent(Agent):
         if record.offset > task.position:
             await self._rewind(record.partition, task)
         if record.offset == task.position:
-            await self.run(task.feed, record.value)
+            await self.run(task.feed, record.value, self.health.note_progress)
             self._fed_at = time.monotonic()
             self.health.note_progress()
 

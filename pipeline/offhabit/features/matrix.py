@@ -1,5 +1,6 @@
 """Runs the signals over a window, and gives each feature its value and its surprise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,12 +42,17 @@ def amount_columns(features: list[Feature]) -> Ints:
     return np.flatnonzero([MEASURES[feature.measure].amount is not None for feature in features])
 
 
-def measure(activity: Activity, features: list[Feature]) -> Matrix:
+def measure(
+    activity: Activity, features: list[Feature], complete: Callable[[Floats, list[Feature]], Floats] | None = None
+) -> Matrix:
+    """`complete` gives the amounts of the whole window, if the activity is only a part of it."""
     tally = Tally(Columns(features), activity.row, activity.category, activity.count, len(activity.users))
     for signal in SIGNALS.values():
         signal.measure(activity, tally)
     features, totals = tally.columns.features, tally.totals()
     observed, amounts = totals.values.astype(np.float32), amount_columns(features)
+    if complete:
+        observed[:, amounts] = complete(observed[:, amounts], [features[column] for column in amounts])
     expected, surprise = np.zeros((2, *observed.shape), np.float32)
     warm = activity.read(WORKED) >= activity.settings.features.warm_up
     with_peers = len(established(activity)) >= MIN_ESTABLISHED

@@ -12,6 +12,7 @@ from offhabit.detectors.protocol import Window
 from offhabit.features.adoption import ADOPTION
 from offhabit.features.burstiness import BURSTINESS
 from offhabit.features.context import Context, context_of
+from offhabit.features.late import LateActivity
 from offhabit.features.matrix import Matrix, amount_columns, measure
 from offhabit.features.moving import Moving, refitted
 from offhabit.features.recent import Recent, recent_of
@@ -92,6 +93,7 @@ class Profiles:
         seating, turned_away = seat(cells, accounts.roster, staff, settings.features)
         if learn:
             accounts.roster.turned_away += window.turned_away + turned_away
+            window.count_out(cells, seating.cells)
         if not seating.users:
             return None
         activity = Activity(window.start, seating, window.attempts(cells), accounts, staff, settings)
@@ -108,6 +110,19 @@ class Profiles:
             expired = accounts.roster.expire(window.start, settings.features)
             accounts.forget(expired)
         return Description(described, matrix.judged, context, expired, elsewhere)
+
+    def amend(self, window: OpenWindow) -> Description | None:
+        """Describe and learn the late events of a window that has closed. None if no user has a row."""
+        staff, cells = self._index([], window.start, keep=False), window.cells()
+        seating, _ = seat(cells, self.accounts.roster, staff, self._settings.features)
+        if not seating.users:
+            return None
+        activity = LateActivity(window.start, seating, window.attempts(cells), self.accounts, staff, self._settings)
+        matrix = activity.judge(self._books.features)
+        described, context = self._window(window, activity, matrix), context_of(activity, matrix, {})
+        activity.learn(matrix)
+        self._books.features = matrix.features
+        return Description(described, matrix.judged, context, np.zeros(0, np.int64), {})
 
     def _window(self, window: OpenWindow, activity: Activity, matrix: Matrix) -> Window:
         return Window(

@@ -33,10 +33,12 @@ def recent_of(accounts: Accounts, features: list[Feature], user: str, slot: int,
     )
     order = np.argsort(starts)
     order = order[starts[order] != 0]
+    # The rings are in the order of learning, which late events make differ from that of time.
+    learned = latest_amounts(accounts, slot, int(worked), len(order)) if len(order) else np.zeros((0, len(mean)))
     return Recent(
         starts=starts[order],
         features=[features[column] for column in amount_columns(features)[: len(mean)]],
-        observed=latest_amounts(accounts, slot, int(worked), len(order)) if len(order) else np.zeros((0, len(mean))),
+        observed=learned[(order - (worked - len(order))) % hours.RECENT],
         expected=mean,
         recent_hours=by_hour[order],
         usual_hours=volume,

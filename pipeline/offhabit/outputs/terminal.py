@@ -23,6 +23,8 @@ def print_alert(console: Console, alert: Finding) -> None:
     heading.append(inert(f"risk {alert.case.risk:.0f}", RISK_STYLES[summary.level(alert.case.risk)]))
     if isinstance(alert, Provisional):
         heading.append(inert(summary.standing(alert), "magenta"))
+    if alert.late:
+        heading.append(inert("late", "magenta"))
     if alert.watched:
         heading.append(inert("watch list", "magenta"))
     console.print(Text("  ").join(heading), soft_wrap=True)

@@ -20,6 +20,8 @@ QUARTER = 15 * MINUTE
 MAX_IDS = 500_000
 MAX_VALUES = {field.name: field.most_values for field in FIELDS if field.most_values}
 _TOTALS = tuple(field.name for field in FIELDS if field.kind == "total")
+# `merged` is how many events, as rows of input, a cell stands for.
+_SUMMED = (*_TOTALS, "merged")
 _FLAGS = tuple(field.name for field in FIELDS if field.kind == "flag")
 _DEGREES = tuple(field.name for field in FIELDS if field.kind == "degrees")
 _MAX_TOTAL = 2.0**62
@@ -38,6 +40,7 @@ class Cells:
     first: Ints  # each cell's earliest event, as a row of the frame
     columns: dict[str, Array]
     texts: dict[str, Array]  # hashes, for the columns that any event has
+    repeats: int = 0  # the events that `condense` left out for their id
 
     def __len__(self) -> int:
         return len(self.first)
@@ -71,7 +74,7 @@ class Cells:
 
     def events(self, cells: Ints) -> pl.DataFrame:
         """A row for each of these cells, which stands for all its events."""
-        merged = [pl.Series(name, self.columns[name][cells]) for name in (*_TOTALS, "last", "folded")]
+        merged = [pl.Series(name, self.columns[name][cells]) for name in (*_SUMMED, "last", "folded")]
         return pl.DataFrame(self.frame[self.first[cells]].to_dict() | {each.name: each for each in merged})
 
 
@@ -81,7 +84,8 @@ def _numbers(series: pl.Series) -> Array:
 
 def condense(frame: pl.DataFrame, *, keep_ids: bool) -> Cells:
     """Merge the rows, which may be cells themselves. With `keep_ids`, rows with an id stay apart, to know a repeat."""
-    rows = _folded(_without_repeats(_as_cells(frame)))
+    unique = _without_repeats(_as_cells(frame))
+    rows = _folded(unique)
     texts, columns = dict(rows.texts), dict(rows.columns)
     ids = texts.pop("id", np.zeros(0, np.uint64))
     time, position = columns["time"], columns.pop("position")
@@ -100,18 +104,19 @@ def condense(frame: pl.DataFrame, *, keep_ids: bool) -> Cells:
         rows = replace(rows, frame=_blanked(rows, "id", (kept == 0) & (ids != 0)))
 
     starts, cell = group(key)
-    totals = np.array([columns.pop(name) for name in _TOTALS], float)
+    totals = np.array([columns.pop(name) for name in _SUMMED], float)
     earliest, last, sums = _merge(cell, len(starts), time, columns.pop("last"), position, totals)
     merged = Cells(rows.frame, rows.first, columns | {"key": key}, texts).take(earliest)
-    merged.columns.update(zip(_TOTALS, np.minimum(sums, _MAX_TOTAL).astype(np.int64), strict=True), last=last)
-    return merged
+    merged.columns.update(zip(_SUMMED, np.minimum(sums, _MAX_TOTAL).astype(np.int64), strict=True), last=last)
+    return replace(merged, repeats=len(frame) - len(unique))
 
 
 def _as_cells(frame: pl.DataFrame) -> Cells:
     """A cell for each row."""
     present = {each.name: each for each in frame.get_columns() if each.null_count() < len(frame)}
-    plain = ("time", "category", "failed", "claimed", "position", "last", "folded", *_TOTALS)
+    plain = ("time", "category", "failed", "claimed", "position", "last", "folded", *_SUMMED)
     columns = {name: _numbers(present[name]) if name in present else np.zeros(len(frame), np.int64) for name in plain}
+    columns["merged"] = np.maximum(columns["merged"], 1)
     columns["last"] = np.maximum(columns["last"], columns["time"])
     columns |= {name: columns[name].astype(bool) for name in ("failed", "claimed", "folded")}
     columns |= {name: _numbers(present[name].cast(pl.Int8) * 2 - 1) for name in _FLAGS if name in present}

@@ -94,6 +94,27 @@ def learn_amounts(accounts: Accounts, slots: Ints, windows: Ints, observed: Floa
     mean[slots] += rate * (np.minimum(unpack(leaving), limit) - mean[slots])
 
 
+def amounts_of(accounts: Accounts, slots: Ints, numbers: Ints) -> Floats:
+    """Of each user's window with that number, which must still be in the ring."""
+    return unpack(accounts.whole(RING)[slots, :, numbers % WAITING])
+
+
+def amend_amounts(accounts: Accounts, slots: Ints, windows: Ints, numbers: Ints, whole: Floats, limit: Floats) -> None:
+    """Replace what was learned of each user's window with that number, of the `windows` that they have."""
+    size = int(slots.max(initial=-1)) + 1
+    ring, values, weights, mean = (accounts.grow(table, size, whole.shape[1]) for table in BY_AMOUNT)
+    old, new = ring[slots, :, numbers % WAITING], pack(whole)
+    ring[slots, :, numbers % WAITING] = new
+    moved = (numbers < _counted(windows.astype(np.int64)))[:, None] & (new != old)
+    # The old value is in the lowest bin that is no less.
+    rows, columns = np.nonzero(moved & (old > 0))
+    bins = slots[rows], columns, (values[slots[rows], columns] >= old[rows, columns, None]).sum(axis=1) - 1
+    weights[bins] -= np.minimum(weights[bins], _ONE)
+    _insert(values, weights, slots, np.ascontiguousarray(new * moved))
+    total = np.maximum(accounts.grow(TOTAL, size)[slots], 1)[:, None]
+    mean[slots] += moved * (np.minimum(whole, limit) - unpack(old)).clip(min=0) / total
+
+
 def latest_amounts(accounts: Accounts, slot: int, windows: int, count: int) -> Floats:
     """A user's last windows, oldest first."""
     return unpack(accounts.whole(RING)[slot][:, np.arange(windows - count, windows) % WAITING]).T

@@ -51,3 +51,18 @@ def learn_hours(activity: Activity) -> None:
         accounts.grow(RECENT_HOURS, seats.size)[places] = np.minimum(hours[activity.at_work], 255)
 
     activity.on_commit(turn_ring)
+
+
+def learn_late_hours(activity: Activity, numbers: Ints) -> None:
+    """`numbers` says which of each user's windows the late events belong to; -1 for one that they had not worked."""
+    accounts, size, rows = activity.accounts, activity.seats.size, np.flatnonzero(activity.at_work)
+    slots, hours, new = activity.seats.slots[rows], activity.derived(hours_of)[rows], numbers[rows] < 0
+    worked, recent, volume = (accounts.grow(table, size) for table in (WORKED, RECENT_HOURS, VOLUME))
+    places = slots, np.where(new, worked[slots], numbers[rows]) % RECENT
+    before = recent[places] * ~new[:, None]
+    worked[slots] += new
+    accounts.grow(RECENT_STARTS, size)[places] = activity.start
+    recent[places] = np.minimum(before + hours, 255)
+    accounts.grow(PRESENCE, size)[slots] += (hours > 0) & (before == 0)
+    accounts.grow(WEEKDAYS, size)[slots] += (_by_user(activity, activity.weekday, 7)[rows] > 0) & new[:, None]
+    volume[slots] += np.maximum(1 / worked[slots], 1 - _DECAY)[:, None] * (hours - volume[slots] * new[:, None])

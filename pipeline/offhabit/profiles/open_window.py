@@ -1,6 +1,8 @@
 """The events of one window that has not closed yet."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -15,18 +17,45 @@ from offhabit.settings import Settings
 _MIN_ROWS_TO_MERGE = 250_000
 
 
+class EventCounts(Protocol):
+    """Where a window adds up the events that leave it."""
+
+    scored: int
+    repeats: int
+    turned_away: int
+
+
+@dataclass
+class _Uncounted:
+    scored: int = 0
+    repeats: int = 0
+    turned_away: int = 0
+
+
+def _events_in(frame: pl.DataFrame) -> int:
+    return int(frame["merged"].fill_null(1).sum()) if "merged" in frame.columns else frame.height
+
+
 class OpenWindow:
     """Keeps batches as they come, so that a checkpoint writes only the new ones, and merges them when they pile up.
 
     `known` says which users, by hash, have a model: they keep their place when too many names arrive.
     """
 
-    def __init__(self, start: int, end: int, settings: Settings, known: Callable[[Array], Flags] | None = None):
+    def __init__(
+        self,
+        start: int,
+        end: int,
+        settings: Settings,
+        known: Callable[[Array], Flags] | None = None,
+        counts: EventCounts | None = None,
+    ):
         self.start = start
         self.end = end
         self.turned_away = 0
         self._max_newcomers = settings.features.max_users
         self._known = known
+        self._counts = counts or _Uncounted()
         self._stored: list[tuple[pl.DataFrame, bytes]] = []
         self._unstored: list[pl.DataFrame] = []
         self._attempts = NO_ATTEMPTS
@@ -36,6 +65,18 @@ class OpenWindow:
     @property
     def empty(self) -> bool:
         return not self._rows
+
+    @property
+    def events(self) -> int:
+        """Counted in the rows themselves, so that the ledger would show one that went missing."""
+        return sum(map(_events_in, [frame for frame, _ in self._stored] + self._unstored))
+
+    def count_out(self, cells: Cells, scored: Cells) -> None:
+        """As the window closes: `cells` are all that it has, and `scored` those of users with a row."""
+        kept = int(scored.numbers("merged").sum())
+        self._counts.scored += kept
+        self._counts.repeats += cells.repeats
+        self._counts.turned_away += int(cells.numbers("merged").sum()) - kept
 
     def add(self, events: pl.DataFrame) -> None:
         if events.is_empty():
@@ -60,6 +101,8 @@ class OpenWindow:
         """Give these users' events to another name, or with None drop them."""
         self._attempts = self._attempts.filter(~pl.col("user").is_in([old for old, new in names.items() if not new]))
         if self._rows and (events := self._everything())["user"].is_in(list(names)).any():
+            dropped = events.filter(pl.col("user").is_in([old for old, new in names.items() if new is None]))
+            self._counts.turned_away += _events_in(dropped)
             events = _repacked(events.with_columns(pl.col("user").replace(dict(names))).drop_nulls("user"))
             self._stored, self._unstored, self._rows = [], [events], events.height
 
@@ -74,6 +117,8 @@ class OpenWindow:
         newcomer = ~self._known(users) if self._known else np.ones(len(users), bool)
         excess = newcomer & (np.cumsum(newcomer) > self._max_newcomers)
         self.turned_away += int(excess.sum())
+        self._counts.repeats += cells.repeats
+        self._counts.turned_away += int(cells.numbers("merged")[excess[user]].sum())
         return cells.events(np.flatnonzero(~excess[user]))
 
     def snapshot(self) -> dict[str, bytes]:

@@ -98,7 +98,7 @@ class Uses:
                 means = np.maximum(means, (values_at(np.bincount(number, weights), *where) - own) * per_other)
         return PeerUse(shares, means)
 
-    def learn(self) -> None:
+    def learn(self, *, fade: bool = True) -> None:
         accounts, seats, learned = self._accounts, self._seats, np.flatnonzero(self.weight)
         if len(learned):
             rows, weight = self.row[learned], self.weight[learned]
@@ -106,7 +106,7 @@ class Uses:
             accounts.keep_seen(self._kind, self._seen)
             gains = [np.bincount(rows, each, len(seats.slots)) for each in (weight, weight * self.new[learned])]
             accounts.write(self._totals, seats, self.totals + np.transpose(gains))
-        if (accounts.roster.closed + 1) % FADE_EVERY == 0:
+        if fade and (accounts.roster.closed + 1) % FADE_EVERY == 0:
             accounts.whole(self._totals)[:] *= FADE
 
 

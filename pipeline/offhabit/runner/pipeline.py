@@ -1,6 +1,7 @@
 """Every stage, driven by a loop in one process."""
 
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
@@ -9,6 +10,7 @@ import polars as pl
 
 from offhabit import codec
 from offhabit.messages import (
+    AddLate,
     Claim,
     Close,
     Closed,
@@ -16,6 +18,8 @@ from offhabit.messages import (
     Explanation,
     Forget,
     Late,
+    LatePart,
+    Loss,
     Message,
     Stage,
     Transfer,
@@ -25,6 +29,7 @@ from offhabit.people.snapshot import Snapshot
 from offhabit.runner.ahead import ahead
 from offhabit.runner.ordering import TimeOrder
 from offhabit.runner.store import Stored
+from offhabit.runner.strays import Strays
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages import state
@@ -33,6 +38,7 @@ from offhabit.stages.clocks import QUORUM
 from offhabit.stages.combiner import CombinerStage
 from offhabit.stages.detector import DetectorStage
 from offhabit.stages.ingest import for_shards
+from offhabit.stages.input_ledger import InputLedger
 from offhabit.stages.state import StageId
 from offhabit.stages.window import Output, WindowStage
 
@@ -55,7 +61,11 @@ class Pipeline:
         self._settings = settings
         self._calendar = Calendar(settings)
         self._latest: list[int] = []  # the highest times seen, in order; the first of a full list is the clock
+        self._strays = Strays()
+        self.spare_strays = False  # when closing, since more logs will follow
+        self.strays_spared = 0
         if stored:
+            self._strays = codec.decode(stored.runner["strays"], Strays) if "strays" in stored.runner else Strays()
             self._latest = codec.decode(stored.runner["clock"], list[int])
             for name, stage in self._stages().items():
                 if name in stored.stages:
@@ -70,7 +80,7 @@ class Pipeline:
 
     def stored(self) -> Stored:
         stages = {name: state.dump(stage, self._settings) for name, stage in self._stages().items()}
-        return Stored(stages, {"clock": codec.encode(self._latest)})
+        return Stored(stages, {"clock": codec.encode(self._latest), "strays": codec.encode(self._strays)})
 
     def add_directory(self, snapshots: Iterable[Snapshot]) -> None:
         for snapshot in snapshots:
@@ -80,6 +90,14 @@ class Pipeline:
         """Erase a canonical user from every stage."""
         for output in self._tell_windows(Forget(user)):
             list(self._score(output))
+
+    def add_late(self) -> Iterator[msgspec.Struct]:
+        """The alerts of the late events, and last a `LateReceipt`."""
+        for output in self._tell_windows(AddLate(uuid.uuid4().hex)):
+            yield from self._score(output)
+
+    def ledger(self) -> InputLedger:
+        return InputLedger.total(window.status().ledger for window in self.windows)
 
     def verdict(self, alert_id: str, verdict: bool | None) -> list[msgspec.Struct]:
         """May be called between the outputs of `run`; it counts from the next window on."""
@@ -113,10 +131,10 @@ class Pipeline:
         yield batch
 
     def _score(self, output: Output) -> Iterator[msgspec.Struct]:
-        if isinstance(output, Late):
+        if isinstance(output, Late | Loss):
             yield output
             return
-        if isinstance(output, Explanation):
+        if isinstance(output, Explanation | LatePart):
             yield from self.combiner.handle(output)
             return
         for detector in self._detectors[output.shard].values():
@@ -141,11 +159,14 @@ class Pipeline:
     ) -> Iterator[Output]:
         grace = microseconds(self._settings.window.grace)
         for frame in frames:
-            for _, _, events in self._calendar.split(frame):
+            for start, _, events in self._calendar.split(frame):
+                self._strays.count(start, len(events))
                 yield from self._deliver(list(enumerate(for_shards(events, len(self.windows)))))
                 self._latest = sorted(self._latest + events["time"].to_numpy()[-QUORUM:].tolist())[-QUORUM:]
                 if len(self._latest) == QUORUM:
                     yield from self._tell_windows(Close(min(self._latest[0], wall_clock()) - grace))
                 advance(len(events))
         if close and self._latest:
-            yield from self._tell_windows(Close(self._calendar.bounds(self._latest[-1])[1]))
+            spared = self._strays.spare(self.windows[0].status().closed_until) if self.spare_strays else None
+            until, self.strays_spared = spared or (self._calendar.bounds(self._latest[-1])[1], 0)
+            yield from self._tell_windows(Close(until))

@@ -21,6 +21,10 @@ from offhabit.stages.combiner import WindowScores
 from offhabit.text import counted
 
 
+def _sum(terms: dict[str, int]) -> str:
+    return " + ".join(f"{count:,} {name}" for name, count in terms.items())
+
+
 class Results:
     """The files appear, whole, when the `with` block ends well."""
 
@@ -39,6 +43,7 @@ class Results:
         self._zone = ZoneInfo(settings.timezone)
         self._before = scan.pipeline.combiner.status().counts
         self._census_before = [window.profiles.census() for window in scan.pipeline.windows]
+        self._ledger_before = scan.pipeline.ledger()
         self._user_windows = 0
         with ExitStack() as files:
             self._alerts_file = files.enter_context(replacing(alerts)) if alerts else None
@@ -95,7 +100,42 @@ class Results:
         decided += [f"{summary.held_back:,} more held back by the budget"] if summary.held_back else []
         decided += [f"{summary.suppressed:,} suppressed"] if summary.suppressed else []
         closed = f"{counted(summary.windows, 'window')} ({counted(self._user_windows, 'user-window')})"
-        return [*lines, f"Closed {closed}: {', '.join(decided)}.", *self._on_users(), *self._on_open_windows()]
+        lines += [*self._on_ledger(), f"Closed {closed}: {', '.join(decided)}."]
+        return [*lines, *self._on_users(), *self._on_open_windows(), *self._on_late_events()]
+
+    def _on_ledger(self) -> Iterable[str]:
+        """The events on the left were counted by the readers, and those on the right by the window stage."""
+        read, now, before = self._scan.totals.overall, self._scan.pipeline.ledger(), self._ledger_before
+        late = now.late - before.late  # the totals have these among the rejects
+        rejected, events = read.rejected - late, read.events + late
+        records = {
+            "with events": read.read - read.no_user - rejected,
+            "about no user": read.no_user,
+            "rejected": rejected,
+        }
+        outcomes = {
+            "scored": now.scored - before.scored,
+            "still open": now.open,
+            "repeats": now.repeats - before.repeats,
+            "late": late,
+            "turned away": now.turned_away - before.turned_away,
+        }
+        carried = f" + {before.open:,} open before" if before.open else ""
+        yield f"Ledger: {counted(read.read, 'record')} = {_sum(records)}."
+        yield f"Ledger: {counted(events, 'event')}{carried} = {_sum(outcomes)}."
+        if missing := events + before.open - sum(outcomes.values()):
+            yield f"WARNING: the ledger is off by {missing:,}. That is a bug in offhabit; please report it."
+
+    def _on_late_events(self) -> Iterable[str]:
+        now, before = self._scan.pipeline.ledger(), self._ledger_before
+        late, events = now.late - before.late, now.events - before.events
+        if 2 * late > events:
+            yield (
+                f"WARNING: {late:,} of {counted(events, 'event')} were not scored, since their windows had closed. "
+                "Leave out --close while more logs may come, or raise window.grace."
+            )
+        if waiting := sum(window.status().late_waiting for window in self._scan.pipeline.windows):
+            yield f"{counted(waiting, 'late event')} kept: `offhabit late --state DIR` adds and judges them."
 
     def _on_users(self) -> Iterable[str]:
         now = [window.profiles.census() for window in self._scan.pipeline.windows]
@@ -107,6 +147,13 @@ class Results:
         turned_away = sum(after.turned_away - before.turned_away for after, before in pairs)
         if evicted or turned_away:
             yield f"To bound memory: {counted(evicted, 'model')} dropped, {counted(turned_away, 'name')} turned away."
+        actions = sum(after.folded_actions - before.folded_actions for after, before in pairs)
+        values = sum(after.folded_values - before.folded_values for after, before in pairs)
+        if actions or values:
+            yield (
+                f"To bound memory: {counted(actions, 'event')} counted by category instead of by action, "
+                f"and {values:,} without a value past its field's cap."
+            )
 
     def _on_open_windows(self) -> Iterable[str]:
         statuses = [window.status() for window in self._scan.pipeline.windows]
@@ -115,3 +162,8 @@ class Results:
             if (until := statuses[0].closed_until) is not None:
                 since = f" from {datetime.fromtimestamp(until // SECOND, self._zone):%Y-%m-%d %H:%M}"
             yield f"{counted(still_open, 'window')} left open{since}, for the next scan or --close."
+        if strays := self._scan.pipeline.strays_spared:
+            yield (
+                f"--close left that open: it has only {counted(strays, 'event')}, after far fuller windows, "
+                "so its logs may be yet to come. Run --close again to close it too."
+            )

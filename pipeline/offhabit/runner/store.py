@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -16,6 +17,7 @@ import xxhash
 from offhabit.atomic_file import replacing
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.settings import Settings
+from offhabit.spill import SPILLED, Spill
 from offhabit.stages.state import StageId, check_header, damaged, header
 
 STATE_FILE = "scan.state"
@@ -64,7 +66,7 @@ def write_state(folder: Path, stored: Stored, settings: Settings) -> None:
     opening = [header(settings) + b"\n", len(index).to_bytes(_LENGTH_BYTES, "little"), index]
     checksum = xxhash.xxh3_128()
     with replacing(folder / STATE_FILE, mode=0o600) as file:
-        for content in [*opening, *(part for _, parts in groups for part in parts.values())]:
+        for content in chain(opening, (bytes(part) for _, parts in groups for part in parts.values())):
             file.write(content)
             checksum.update(content)
         file.write(checksum.digest())
@@ -92,9 +94,10 @@ def read_state(folder: Path, settings: Settings) -> Stored | None:
             raise damaged(f"{path} does not match its checksum")
         file.seek(len(first_line))
         index = msgspec.msgpack.decode(file.read(int.from_bytes(file.read(_LENGTH_BYTES), "little")), type=_Index)
-        stored = Stored({}, {})
+        stored, spill = Stored({}, {}), Spill()
         for owner, name, size in index:
-            (stored.stages.setdefault(owner, {}) if owner else stored.runner)[name] = file.read(size)
+            part = spill.keep(file.read(size)) if name.startswith(SPILLED) else file.read(size)
+            (stored.stages.setdefault(owner, {}) if owner else stored.runner)[name] = part
     return stored
 
 

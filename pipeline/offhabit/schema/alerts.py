@@ -156,6 +156,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     watched: Annotated[bool, Meta(description="The user is on the watch list.")] = False
     stakes: Stakes = msgspec.field(default_factory=Stakes)
     story: Annotated[list[Step], Meta(description="The reasons that have evidence, in time order.")] = []
+    late: Annotated[bool, Meta(description="About events that came after the window had closed.")] = False
     evidence: list[Evidence] = []
     background: Background = msgspec.field(default_factory=Background)
 

@@ -6,6 +6,7 @@ import msgspec
 
 from offhabit.messages import Facts
 from offhabit.schema.events import MINUTE
+from offhabit.stages.offsets import ReadPosition
 
 # A partition's clock is the middle time of its last RECENT records, so it takes QUORUM of them to move it.
 QUORUM = 16
@@ -17,36 +18,28 @@ _OUTAGE = 5 * MINUTE
 _PROMPT = 5 * MINUTE
 
 
-class Partition(msgspec.Struct):
+class Partition(ReadPosition, msgspec.Struct):
     """What the window stage remembers of one raw partition. It is kept here so that ingest need keep nothing."""
 
-    mark: int = 0  # every offset below has been counted
-    topic_id: str = ""
-    wall: int | None = None  # of the latest report
     drained: bool = False
+    backlog: int = 0  # where it ended when ingest took it up
     clock: int | None = None
     times: list[int] = []
     delays: list[int] = []  # from each of `times` until ingest read it
+    peak: tuple[int, int] | None = None  # the highest that the clock has been, and its delay then
     busy: int | None = None  # the last wall time at which an empty partition did not mean that nothing is coming
     pace: tuple[int, int] | None = None  # an earlier wall time and clock
 
-    def accepts(self, facts: Facts) -> bool:
-        """False for a report on a topic that has since been made anew. One on the new topic resets the mark."""
-        if facts.topic_id and facts.topic_id != self.topic_id:
-            if self.topic_id:
-                if self.wall is not None and facts.wall < self.wall:
-                    return False
-                self.mark = 0
-            self.topic_id = facts.topic_id
-        return True
+    @property
+    def in_backlog(self) -> bool:
+        return self.mark < self.backlog
 
-    def report(self, facts: Facts, idle: int) -> None:
-        if facts.position < self.mark:
-            return
+    def report(self, facts: Facts, start: int, idle: int) -> None:
+        """The records from the offset `start` on are new."""
         if self.wall is not None and facts.wall - self.wall > max(idle, _OUTAGE):
             self.busy = facts.wall
-        times = [time for offset, time in facts.recent if offset >= self.mark]
-        self.mark, self.drained, self.wall = facts.position, facts.drained, max(facts.wall, self.wall or 0)
+        times = [time for offset, time in facts.recent if offset >= start]
+        self.drained, self.backlog, self.wall = facts.drained, facts.backlog, max(facts.wall, self.wall or 0)
         if not times:
             return
         self.times = (self.times + times)[-RECENT:]
@@ -55,6 +48,9 @@ class Partition(msgspec.Struct):
             # No flood from a machine whose clock is ahead can close a window before it has really ended.
             self.clock = min(sorted(self.times)[-QUORUM], self.wall)
             self._watch_pace(self.wall, self.clock, idle)
+            highest = self.clock if facts.peak is None else max(self.clock, min(facts.peak, self.wall))
+            if self.peak is None or highest > self.peak[0]:
+                self.peak = highest, facts.wall - highest
 
     def _watch_pace(self, wall: int, clock: int, idle: int) -> None:
         """A clock that outruns the wall's is replaying history: its backlog is with the producer."""
@@ -64,6 +60,9 @@ class Partition(msgspec.Struct):
             self.pace = wall, clock
 
     def is_live(self, grace: int) -> bool:
+        """Judged at the clock's peak, so that a burst from a machine whose clock is behind changes nothing."""
+        if self.peak is not None:
+            return self.peak[1] <= max(grace, _PROMPT)
         return 2 * sum(delay <= max(grace, _PROMPT) for delay in self.delays) > len(self.delays)
 
 
@@ -79,9 +78,13 @@ class Clocks(msgspec.Struct):
             self.partitions[source] = Partition()
         return self.partitions[source]
 
-    def report(self, source: str, facts: Facts, idle: int) -> None:
+    @property
+    def in_backlog(self) -> bool:
+        return any(partition.in_backlog for source, partition in self.partitions.items() if source in self.graces)
+
+    def report(self, source: str, facts: Facts, start: int, idle: int) -> None:
         partition = self.partition(source)
-        partition.report(facts, idle)
+        partition.report(facts, start, idle)
         if partition.clock is None or (self.leads and partition.clock <= self.leads[-1][1]):
             return
         wall = max(facts.wall, self.leads[-1][0]) if self.leads else facts.wall
@@ -111,7 +114,7 @@ class Clocks(msgspec.Struct):
 
     def _release(self, source: str, idle: int, live: bool) -> int | None:
         partition = self.partitions.get(source)
-        if partition is None or partition.wall is None:
+        if partition is None or partition.wall is None or partition.in_backlog:
             return None
         reached = [] if partition.clock is None else [partition.clock]
         idle_since = partition.wall - idle

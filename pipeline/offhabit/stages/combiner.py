@@ -13,16 +13,17 @@ from msgspec.structs import asdict, replace
 from offhabit import codec
 from offhabit.arrays import Floats
 from offhabit.ensemble.fusion import Fusion
-from offhabit.messages import Closed, Explanation, Forgotten, Message, Scores, Verdict
+from offhabit.messages import Closed, Explanation, Forgotten, LatePart, Message, Scores, Verdict
 from offhabit.schema.alerts import Alert, Provisional, Trust
 from offhabit.schema.events import DAY
 from offhabit.settings import Settings
 from offhabit.stages.inbox import Inbox, Scored
+from offhabit.stages.late_inbox import LateInbox, LateRun
 from offhabit.triage.compose import compose, entry_of, local_time
-from offhabit.triage.ledger import Entry, Ledger
+from offhabit.triage.ledger import Entry, Ledger, case_id, late_alert_id
 from offhabit.triage.policy import Candidate, Policy
 from offhabit.triage.ranking import Ranking
-from offhabit.triage.score_history import ScoreHistory
+from offhabit.triage.score_history import Past, ScoreHistory
 
 
 class WindowScores(msgspec.Struct, frozen=True):
@@ -48,6 +49,14 @@ class Receipt(msgspec.Struct, frozen=True):
     alert_id: str
     verdict: bool | None
     known: bool
+
+
+class LateReceipt(msgspec.Struct, frozen=True):
+    """The alerts of the late events that this request added are out."""
+
+    token: str
+    events: int
+    alerts: int
 
 
 class Counts(msgspec.Struct):
@@ -90,6 +99,7 @@ class CombinerStage:
         self._zone = ZoneInfo(settings.timezone)
         self._detectors = settings.detectors.enabled
         self._inbox = Inbox(settings.shards, self._detectors)
+        self._late = LateInbox(settings.shards)
         self._policy = Policy(settings.alerts)
         self._fusion = Fusion(settings)
         self._books = _Books()
@@ -110,6 +120,9 @@ class CombinerStage:
             yield from map(Finished, tokens)
         elif isinstance(message, Explanation):
             self._inbox.explain(message)
+        elif isinstance(message, LatePart):
+            for run, scored in self._late.add(message):
+                yield from self._judge_late(scored, run) if scored else [LateReceipt(run.token, run.total, run.alerts)]
         elif isinstance(message, Forgotten):
             if self._inbox.has_forgotten(message):
                 self._forget(message.user)
@@ -127,7 +140,8 @@ class CombinerStage:
                 "fusion": codec.encode(self._fusion.get_state()),
                 "ledger": codec.encode(self.ledger.entries()),
             }
-        return {"books": codec.encode(self._books)} | self._learned | self._inbox.snapshot() | self.history.snapshot()
+        inboxes = self._inbox.snapshot() | self._late.snapshot()
+        return {"books": codec.encode(self._books)} | self._learned | inboxes | self.history.snapshot()
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         self._books = codec.decode(parts["books"], _Books)
@@ -135,6 +149,7 @@ class CombinerStage:
         self.ledger = Ledger(codec.decode(parts["ledger"], list[Entry]))
         self._learned = {}
         self._inbox.restore(parts)
+        self._late.restore(parts)
         self.history.restore(parts)
 
     def _forget(self, user: str) -> None:
@@ -176,6 +191,25 @@ class CombinerStage:
         yield from alerts
         yield from self._settle(ranking, {alert.id: alert for alert in alerts})
 
+    def _judge_late(self, scored: Scored, run: LateRun) -> Iterator[Alert]:
+        """With a budget of its own, and the cases as they stood at the window. The ensemble learns nothing."""
+        ranking = Ranking(*scored, self._detectors, self._fusion, learn=False)
+        start, entries, counts = ranking.start, self.ledger.entries(), self._books.counts
+        earlier = Ledger(entry for entry in entries if entry.start <= start)
+        candidates = list(self._policy.candidates(ranking, self._fusion.threshold, earlier))
+        day = local_time(start, self._zone).date()
+        selection = self._policy.select(candidates, self.ledger, start, day, self._settings.budget)
+        for candidate, alert in zip(selection.chosen, self._compose(selection.chosen, ranking, 0), strict=True):
+            identifier = late_alert_id(alert.id, run.serial)
+            case = alert.case.id if candidate.case else case_id(identifier)
+            entries.append(replace(entry_of(candidate, ranking), id=identifier, case=case))
+            yield replace(alert, id=identifier, case=replace(alert.case, id=case), late=True)
+        self.ledger, self._learned = Ledger(sorted(entries, key=lambda entry: entry.start)), {}
+        run.alerts += len(selection.chosen)
+        counts.alerts += len(selection.chosen)
+        counts.held_back += selection.held_back
+        counts.suppressed += selection.suppressed
+
     def _look(self, scored: Scored, tick: int) -> Iterator[Provisional]:
         """Touches nothing that a final alert depends on."""
         books, day = self._books, local_time(scored.parts[0].start, self._zone).date()
@@ -211,11 +245,12 @@ class CombinerStage:
     def _compose(self, chosen: list[Candidate], ranking: Ranking, sent: int) -> list[Alert]:
         trust = self._trust() if chosen else {}
         return [
-            compose(
-                candidate, ranking, rank=rank, past=self.history.of_user(candidate.user), trust=trust, zone=self._zone
-            )
+            compose(candidate, ranking, rank=rank, past=self._past(candidate, ranking), trust=trust, zone=self._zone)
             for rank, candidate in enumerate(chosen, sent + 1)
         ]
+
+    def _past(self, candidate: Candidate, ranking: Ranking) -> list[Past]:
+        return [window for window in self.history.of_user(candidate.user) if window.start < ranking.start]
 
     def _record(self, verdict: Verdict) -> bool:
         """A verdict on a provisional alert waits for the final one."""

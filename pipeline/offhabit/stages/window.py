@@ -1,6 +1,6 @@
 """The window stage: counts each event once, keeps the open windows, and describes each as it closes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 
 import msgspec
 import numpy as np
@@ -12,6 +12,7 @@ from offhabit.arrays import Ints
 from offhabit.features.profiles import Census, Profiles
 from offhabit.hashing import hash_strings, shard_of
 from offhabit.messages import (
+    AddLate,
     Claim,
     Close,
     Closed,
@@ -21,7 +22,10 @@ from offhabit.messages import (
     Features,
     Forget,
     Forgotten,
+    Hold,
     Late,
+    LatePart,
+    Loss,
     Message,
     Rows,
     Sources,
@@ -33,9 +37,15 @@ from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages.calendar import Calendar
 from offhabit.stages.clocks import Clocks, Partition
+from offhabit.stages.input_ledger import InputLedger
+from offhabit.stages.late_events import LateEvents
 from offhabit.stages.state import nested, within
+from offhabit.stages.waiting import WaitingEvents
 
-Output = Explanation | Features | Closed | Forgotten | Claim | Transfer | Late
+Output = Explanation | Features | Closed | Forgotten | Claim | Transfer | Late | LatePart | Loss
+
+# Of a backlog, closed in answer to one message, so that a worker can store its state and rebalance in between.
+_EVENTS_AT_ONCE = 5_000_000
 
 
 class SourceStatus(msgspec.Struct, frozen=True):
@@ -51,10 +61,10 @@ class WindowStatus(msgspec.Struct, frozen=True):
     live: bool
     sources: dict[str, SourceStatus]
     census: Census
+    held: bool  # by the operator
+    late_waiting: int
     # Running totals.
-    events: int
-    repeats: int
-    late: int
+    ledger: InputLedger
     closed: int
 
 
@@ -62,16 +72,23 @@ class _Progress(msgspec.Struct):
     clocks: Clocks = msgspec.field(default_factory=Clocks)
     closed_until: int | None = None
     latest: int | None = None  # of any shard's events, so that all agree on what "every window" means
-    requests: list[Close] = []
+    requests: list[Close | AddLate] = []
     ends: dict[int, int] = {}  # of the open windows, by start
     unseen: list[int] = []  # the starts of those that changed since the last provisional look
     tick: int = 0  # the wall time of that look
     looked_at: int = 0  # and `latest` as it was then
+    hold: Hold | None = None  # until its release has been carried out
+    ledger: InputLedger = msgspec.field(default_factory=InputLedger)  # less `offsets` and `open`, which are measured
+    closed: int = 0
+    forgettings: int = 0
+
+
+class _EarlierTotals(msgspec.Struct):
+    """What format 1 had in place of the ledger."""
+
     events: int = 0
     repeats: int = 0
     late: int = 0
-    closed: int = 0
-    forgettings: int = 0
 
 
 class WindowStage:
@@ -86,6 +103,8 @@ class WindowStage:
         self._interval = microseconds(settings.window.provisional)
         self._progress = _Progress()
         self._open: dict[int, OpenWindow] = {}
+        self._backlog = WaitingEvents("backlog", self._calendar)  # more events of the open windows
+        self._late = LateEvents(settings, shard)
         self._directories: dict[int, Snapshot] = {}
         # Encoded parts by owner, dropped when the owner changes. Profiles change only as a window closes.
         self._encoded: dict[str, dict[str, bytes]] = {}
@@ -100,7 +119,7 @@ class WindowStage:
                 if self._directories.get(snapshot.valid_from) != snapshot:
                     self._directories[snapshot.valid_from] = snapshot
                     self._encoded.pop("directory", None)
-            case Close():
+            case Close() | AddLate():
                 if message not in self._progress.requests:
                     self._progress.requests.append(message)
             case Forget(user):
@@ -110,17 +129,25 @@ class WindowStage:
             case Transfer():
                 self.profiles.put_in(message.moving)
                 self._encoded.pop("profiles", None)
+            case Hold():
+                self._progress.hold = message if message.held or self._progress.hold else None
             case _:
                 raise TypeError(f"the window stage takes no {type(message).__name__}")
         yield from self._answer_requests()
+        if (hold := self._progress.hold) and not hold.held and self._has_reached(hold):
+            self._progress.hold = None
+        if self._is_held():
+            return
         live = self._progress.clocks.is_live()
-        yield from self._close(self._released(live))
+        yield from self._close(self._backlog.limit(self._released(live), _EVENTS_AT_ONCE))
         if self._interval and isinstance(message, Rows) and message.facts:
             yield from self._look(message.facts, live)
 
     def _forget(self, user: str) -> Iterator[Forgotten]:
         for window in self._open.values():
             window.rename({user: None})
+        self._progress.ledger.turned_away += self._backlog.forget(user)
+        self._late.forget(user)
         for since, snapshot in self._directories.items():
             self._directories[since] = replace(snapshot, people=[each for each in snapshot.people if each.user != user])
         self._encoded = {}
@@ -145,6 +172,16 @@ class WindowStage:
                 yield Transfer(int(shard_of(pl.Series([moving.new]), self._settings.shards)[0]), moving)
                 yield from self._forgotten(np.array([slot]))
 
+    def _is_held(self) -> bool:
+        return self._progress.hold is not None or self._progress.clocks.in_backlog
+
+    def _has_reached(self, request: Close | Hold | AddLate) -> bool:
+        partition = self._progress.clocks.partition
+        return all(
+            partition(source).has_reached(offset, request.topic_ids.get(source, ""))
+            for source, offset in request.positions.items()
+        )
+
     def _released(self, live: bool) -> int | None:
         """The time up to which no partition holds windows back."""
         clocks = self._progress.clocks
@@ -156,25 +193,32 @@ class WindowStage:
             return None
         return min(releases)
 
-    def _unseen_rows(self, source: str, events: pl.DataFrame, facts: Facts) -> pl.DataFrame:
+    def _follow(self, source: str, facts: Facts) -> Generator[Loss, None, int]:
+        """Returns the offset below which the batch's records were counted before."""
         progress = self._progress
-        partition = progress.clocks.partition(source)
-        if not partition.accepts(facts):
-            return events.clear()
-        if not events.is_empty() and (resent := events["position"] < partition.mark).any():
-            events = events.filter(~resent)
-        progress.clocks.report(source, facts, self._idle)
+        step = progress.clocks.partition(source).advance(facts)
+        progress.ledger.count_records(facts, step)
+        if step.current:
+            progress.clocks.report(source, facts, step.start, self._idle)
         self._note_time(facts.latest)
-        return events
+        if self._shard == 0 and step.rewound:
+            yield Loss(source, step.rewound, step.former_mark - step.start)
+        if self._shard == 0 and step.lost:
+            yield Loss(source, "retention", step.lost)
+        return step.start
 
     def _note_time(self, time: int | None) -> None:
         if time is not None and (self._progress.latest is None or time > self._progress.latest):
             self._progress.latest = time
 
-    def _take(self, rows: Rows) -> Iterator[Late]:
-        progress = self._progress
-        events = rows.events if rows.facts is None else self._unseen_rows(rows.source, rows.events, rows.facts)
-        progress.repeats += len(rows.events) - len(events)
+    def _take(self, rows: Rows) -> Iterator[Late | Loss]:
+        progress, ledger, events = self._progress, self._progress.ledger, rows.events
+        ledger.events += len(events)
+        if rows.facts is not None:
+            counted_below = yield from self._follow(rows.source, rows.facts)
+            if not events.is_empty() and (resent := events["position"] < counted_below).any():
+                events = events.filter(~resent)
+                ledger.repeats += len(rows.events) - len(events)
         # Attempts are a set, so a repeat changes nothing.
         for start, end, part in self._calendar.split(rows.attempts) if rows.attempts is not None else ():
             if progress.closed_until is None or start >= progress.closed_until:
@@ -183,11 +227,16 @@ class WindowStage:
             return
         if progress.closed_until is not None and (late := events["time"] < progress.closed_until).any():
             overdue, events = events.filter(late), events.filter(~late)
-            progress.late += len(overdue)
+            ledger.late += len(overdue)
+            self._late.keep(overdue, progress.closed_until)
             yield Late(overdue)
-        progress.events += len(events)
-        for start, end, part in self._calendar.split(events):
-            self._window_at(start, end).add(part)
+        # While nothing may close, the open windows have no bound, so their events wait where they can spill.
+        if held := self._is_held():
+            self._backlog.add(events)
+        for start, end, part in self._calendar.split(events.select("time") if held else events):
+            window = self._window_at(start, end)
+            if not held:
+                window.add(part)
             if start not in progress.unseen:
                 progress.unseen.append(start)
 
@@ -200,18 +249,26 @@ class WindowStage:
         return self._open[start]
 
     def _new_window(self, start: int, end: int) -> OpenWindow:
-        return OpenWindow(start, end, self._settings, known=self.profiles.knows)
+        return OpenWindow(start, end, self._settings, known=self.profiles.knows, counts=self._progress.ledger)
 
     def _answer_requests(self) -> Iterator[Output]:
         progress = self._progress
         for request in list(progress.requests):
-            if any(progress.clocks.partition(source).mark < offset for source, offset in request.positions.items()):
+            if not self._has_reached(request):
                 continue
             progress.requests.remove(request)
+            if isinstance(request, AddLate):
+                yield from self._add_late(request.token)
+                continue
             until = request.until
             if until is None and progress.latest is not None:
                 until = self._calendar.bounds(progress.latest)[1]
             yield from self._close(until, request.token)
+
+    def _add_late(self, token: str) -> Iterator[LatePart | Forgotten]:
+        for output in self._late.add_to(self.profiles, token):
+            self._encoded.pop("profiles", None)
+            yield from [output] if isinstance(output, LatePart) else self._forgotten(output)
 
     def _close(self, time: int | None, token: str = "") -> Iterator[Output]:
         """Close the windows that end by `time`."""
@@ -225,6 +282,7 @@ class WindowStage:
                 self._encoded.pop("profiles", None)
                 progress.closed += 1
             progress.closed_until = until
+            self._late.expire(until)
             progress.unseen = [start for start in progress.unseen if start >= until]
             applied = self.profiles.directory_as_of
             for superseded in [since for since in self._directories if applied is not None and since < applied]:
@@ -254,6 +312,8 @@ class WindowStage:
                 yield from self._describe(start, progress.tick)
 
     def _describe(self, start: int, tick: int | None) -> Iterator[Output]:
+        for events in self._backlog.take(start):
+            self._window_at(start, self._progress.ends[start]).add(events)
         if self._open[start].empty:
             return
         in_force = [self._directories[since] for since in sorted(self._directories) if since <= start]
@@ -262,6 +322,9 @@ class WindowStage:
             yield Features(self._shard, found.window, tick, found.judged)
             yield from self._forgotten(found.expired)
             yield from self._claims(found.earlier_names)
+
+    def _open_events(self) -> int:
+        return self._backlog.rows + sum(window.events for window in self._open.values())
 
     def status(self) -> WindowStatus:
         progress = self._progress
@@ -272,7 +335,10 @@ class WindowStage:
             partition = progress.clocks.partitions.get(source, Partition())
             holding = next_end is not None and (release is None or release < next_end)
             sources[source] = SourceStatus(partition.clock, partition.wall, partition.drained, holding)
-        totals = progress.events, progress.repeats, progress.late, progress.closed
+        ledger = replace(progress.ledger, open=self._open_events())
+        if self._shard == 0:
+            ledger.offsets = sum(partition.passed for partition in progress.clocks.partitions.values())
+        totals = progress.hold is not None, len(self._late), ledger, progress.closed
         return WindowStatus(progress.closed_until, len(self._open), live, sources, self.profiles.census(), *totals)
 
     def snapshot(self) -> dict[str, bytes]:
@@ -284,7 +350,7 @@ class WindowStage:
             if name not in self._encoded:
                 self._encoded[name] = nested(name, owner.snapshot())
         parts = {name: part for _, group in sorted(self._encoded.items()) for name, part in group.items()}
-        return parts | {"progress": codec.encode(self._progress)}
+        return parts | self._backlog.snapshot() | self._late.snapshot() | {"progress": codec.encode(self._progress)}
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         self._progress = codec.decode(parts["progress"], _Progress)
@@ -293,4 +359,14 @@ class WindowStage:
         self._open = {start: self._new_window(start, end) for start, end in self._progress.ends.items()}
         for start, window in self._open.items():
             window.restore(within(f"open/{start}", parts))
+        self._backlog.restore(parts)
+        self._late.restore(parts)
+        if (totals := codec.decode(parts["progress"], _EarlierTotals)).events:
+            ledger = self._progress.ledger
+            ledger.events, ledger.repeats, ledger.late = (
+                sum(msgspec.structs.astuple(totals)),
+                totals.repeats,
+                totals.late,
+            )
+            ledger.scored = totals.events - self._open_events()
         self._encoded = {}

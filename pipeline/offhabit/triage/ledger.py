@@ -32,6 +32,11 @@ def alert_id(user: str, start: int, end: int) -> str:
     return hashlib.sha256(f"{start}:{end}:{user}".encode()).hexdigest()[:16]
 
 
+def late_alert_id(on_time: str, run: int) -> str:
+    """One window's late events may come in several lots."""
+    return hashlib.sha256(f"late:{run}:{on_time}".encode()).hexdigest()[:16]
+
+
 def case_id(first_alert: str) -> str:
     return f"case-{first_alert[:12]}"
 

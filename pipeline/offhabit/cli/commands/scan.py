@@ -43,7 +43,7 @@ def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directo
     ]
 
 
-def _print(alerts: "list[Alert]", saved: bool) -> None:
+def print_alerts(alerts: "list[Alert]", saved: bool) -> None:
     from rich.console import Console
 
     from offhabit.outputs.terminal import print_alert
@@ -85,6 +85,7 @@ def scan(
     sources = _sources(paths or [], outputs, state, settings.directory)
     # The outputs are finished before the state, so that a failure between the two repeats alerts and loses none.
     with scanning(settings, state) as run, delivered_before_storing() if state else nullcontext():
+        run.pipeline.spare_strays = state is not None
         with Results(run, settings, alerts, scores, report, schema) as results:
             try:
                 results.collect(run.run(sources, close or state is None, progress))
@@ -94,6 +95,6 @@ def scan(
                     note(line)
                 raise
         if not any(map(is_standard_output, outputs)):
-            _print(results.alerts, saved=bool(alerts or report))
+            print_alerts(results.alerts, saved=bool(alerts or report))
         for line in results.lines():
             note(line)

@@ -1,0 +1,69 @@
+"""Faults that need several brokers."""
+
+from confluent_kafka import KafkaException, TopicCollection
+
+from offhabit.errors import OffhabitError
+from offhabit_agents.broker.connection import connect
+from tests.kafka.broker import until
+
+KINDS = ["leader_killed", "rolling_restart", "unclean_election"]
+
+
+def _partitions(deployment, names=None):
+    """Of all its topics, by default; none while the cluster does not answer."""
+    names = names or [topic.name for topic in deployment.topics.all()]
+    try:
+        answers = connect(deployment.settings).describe_topics(TopicCollection(names), request_timeout=5)
+        return [partition for answer in answers.values() for partition in answer.result().partitions]
+    except (KafkaException, OffhabitError):
+        return []
+
+
+def _await(deployment, condition, what, names=None):
+    until(lambda: (found := _partitions(deployment, names)) and all(map(condition, found)), what)
+
+
+def await_copies(deployment):
+    _await(deployment, lambda each: len(each.isr) == len(each.replicas), "every copy to catch up")
+
+
+def _stop(harness, node, *, cleanly):
+    harness.broker.nodes[node].stop(cleanly=cleanly)
+    _await(harness.deployment, lambda each: each.leader and node not in [copy.id for copy in each.isr], "new leaders")
+
+
+def leader_killed(harness):
+    node = harness.chance.choice(_partitions(harness.deployment)).leader.id
+    _stop(harness, node, cleanly=False)
+    harness.pause_until_counted()
+    harness.broker.nodes[node].start()
+    await_copies(harness.deployment)
+
+
+def rolling_restart(harness):
+    for node, broker in harness.broker.nodes.items():
+        _stop(harness, node, cleanly=True)
+        broker.start()
+        await_copies(harness.deployment)
+
+
+def unclean_election(harness):
+    """A copy of a raw partition is away while the leader takes records; then only that copy is left."""
+    deployment, traffic, raw = harness.deployment, harness.traffic, [harness.deployment.topics.raw]
+    partition = _partitions(deployment, raw)[0]
+    leader = partition.leader.id
+    (follower,) = [copy.id for copy in partition.replicas if copy.id != leader]
+    deployment.configure(raw[0], {"unclean.leader.election.enable": "true"})
+    told = harness.times_said("has lost its tail")
+    with traffic.lock:
+        _stop(harness, follower, cleanly=True)
+        traffic.send_until(deployment, traffic.sent + 10 * traffic.partitions)
+        harness.pause_until_counted()
+        harness.broker.nodes[leader].stop()
+        harness.broker.nodes[follower].start()
+        _await(deployment, lambda each: each.leader and each.leader.id != leader, "the unclean election", raw)
+        deployment.renew_producer()
+    until(lambda: harness.times_said("has lost its tail") > told, "the loss to be logged")
+    harness.broker.nodes[leader].start()
+    await_copies(deployment)
+    deployment.configure(raw[0], {"unclean.leader.election.enable": "false"})
