@@ -82,7 +82,7 @@ def settings(changed: object) -> str | None:
 
 def command_line(command: object) -> str | None:
     """`details` of a command, without the usual ways of passing a secret."""
-    return _SECRET_ARGUMENT.sub(r"\1***", text(command)[:_DETAILS]) or None
+    return _SECRET_ARGUMENT.sub(r"\1***", " ".join(text(command)[:_DETAILS].split())) or None
 
 
 def listed(values: Iterable[str], separator: str = ";") -> str | None:

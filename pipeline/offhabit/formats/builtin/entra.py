@@ -277,64 +277,43 @@ def _with(*keys: str) -> Callable[[Record], bool]:
     return lambda record: any(key in record for key in keys)
 
 
-def _table(fields: dict[str, tuple[str, ...]]) -> TableReader:
-    values = {
-        "action": {"false": "background sign-in", "*": "sign-in"},
-        "outcome": dict.fromkeys(_SUCCESSES, "success") | {"*": "failure"},
-        "failure_reason": {**ENTRA, "interrupted": "prompt", "failure": "", "*": "other"},
-    }
-    return table_reader(
-        Mapping(
-            fields={**fields, "failure_reason": fields["outcome"], "app": fields["resource"]},
-            values=values,
-            defaults={"action": "sign-in", "category": "auth"},
-            skip={fields["user"][0]: ""},  # service principals and managed identities
-            utc=True,
-        )
+_RESULT = ("Sign-in error code", "Status")
+_PORTAL = table_reader(
+    Mapping(
+        fields={
+            "time": ("Date (UTC)", "Date"),
+            "user": "Username",
+            "outcome": _RESULT,
+            "failure_reason": _RESULT,
+            "resource": "Application",
+            "app": "Application",
+            "src_ip": "IP address",
+            "country": "Location",
+            "id": "Request ID",
+            "user_agent": "User agent",
+            "asn": "Autonomous system number",
+            "device_id": "Device ID",
+            "managed": "Managed",
+            "session": "Session ID",
+        },
+        values={
+            "outcome": dict.fromkeys(_SUCCESSES, "success") | {"*": "failure"},
+            "failure_reason": {**ENTRA, "interrupted": "prompt", "failure": "", "*": "other"},
+        },
+        defaults={"action": "sign-in", "category": "auth"},
+        skip={"Username": ""},  # service principals and managed identities
+        utc=True,
     )
-
-
-_PORTAL = _table(
-    {
-        "time": ("Date (UTC)", "Date"),
-        "user": ("Username",),
-        "outcome": ("Sign-in error code", "Status"),
-        "resource": ("Application",),
-        "src_ip": ("IP address",),
-        "country": ("Location",),
-        "id": ("Request ID",),
-        "user_agent": ("User agent",),
-        "asn": ("Autonomous system number",),
-        "device_id": ("Device ID",),
-        "managed": ("Managed",),
-        "session": ("Session ID",),
-    }
-)
-_ANALYTICS_TABLE = _table(
-    {
-        "time": ("TimeGenerated", "TimeGenerated [UTC]", "CreatedDateTime"),
-        "user": ("UserPrincipalName",),
-        "action": ("IsInteractive",),
-        "outcome": ("ResultType",),
-        "resource": ("AppDisplayName",),
-        "src_ip": ("IPAddress",),
-        "country": ("Location",),
-        "id": ("Id",),
-    }
 )
 
 
 def _is_table(header: Header) -> bool:
-    if "resulttype" in header.keys:
-        return bool(_ANALYTICS_TABLE.fits(header))
     return bool(_PORTAL.fits(header)) and (
         "signinerrorcode" in header.keys or {"dateutc", "requestid", "application"} <= set(header.keys)
     )
 
 
 def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
-    if "resulttype" in header.keys:
-        return _ANALYTICS_TABLE.read(frame, header)
     # The location is "city, state, country".
     return _PORTAL.read(frame, header).with_columns(pl.col("^country$").str.extract("([^,]*)$"))
 

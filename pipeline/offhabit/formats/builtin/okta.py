@@ -7,11 +7,10 @@ from offhabit.formats.builtin.context import app_account, from_browser, listed, 
 from offhabit.formats.builtin.failures import from_words
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Format, shaped
-from offhabit.formats.mapping import table_reader, translator
+from offhabit.formats.mapping import translator
 from offhabit.formats.shapes import Shape
 from offhabit.reading.times import in_utc
 from offhabit.schema.fields import FailureReason
-from offhabit.settings.input import Mapping
 
 _CATEGORIES = {
     "*.privilege.*": "privilege",
@@ -211,22 +210,5 @@ def read(services: bool, event: Event) -> Draft | None:
     return draft
 
 
-_CONSOLE = Mapping(
-    fields={
-        "time": ("published", "timestamp"),
-        "user": "actor.alternateId",
-        "action": "eventType",
-        "category": "eventType",
-        "outcome": "outcome.result",
-        "resource": ("target.0.alternateId", "target.0.displayName"),
-        "src_ip": "client.ipAddress",
-        "id": "uuid",
-    },
-    values={"category": _CATEGORIES, "outcome": {"FAILURE": "failure", "DENY": "failure", "*": "success"}},
-    skip={"actor.alternateId": _NOBODY},
-    utc=True,
-)
-
-
 def build(services: bool) -> Format:
-    return Format("okta", (shaped(Event, partial(read, services)),), table_reader(_CONSOLE))
+    return Format("okta", (shaped(Event, partial(read, services)),))

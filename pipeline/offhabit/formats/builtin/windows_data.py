@@ -131,9 +131,9 @@ def _member(draft: Draft, data: Data) -> Any:
     return sid if data.member_name in ABSENT else data.member_name
 
 
-def _details(number: str, data: Data) -> str | None:
+def _details(number: str, action: str, data: Data) -> str | None:
     given = {
-        "event": number,
+        "event": number if action.endswith(" change") else None,  # each of these actions has several ids
         "AuditPolicyChanges": data.audit_policy_changes,
         "UserAccountControl": data.user_account_control,
         "DomainName": data.domain_name,
@@ -156,7 +156,7 @@ def add_context(draft: Draft, number: str, data: Data) -> None:
     elif number == "4688":
         add_command(draft, data.command_line)
     elif draft.category == "admin" or action == "right change":
-        draft.details = _details(number, data)
+        draft.details = _details(number, action, data)
         if action.startswith("group member"):
             draft.target_user = _member(draft, data)
             draft.granted = _group(data) if action.endswith("add") else None

@@ -13,7 +13,7 @@ from offhabit.reading.paths import Record
 from offhabit.reading.sources import DamagedFileError
 from offhabit.reading.times import in_utc
 
-_HEADER_BYTES, _CHUNK_BYTES = 4096, 65536
+_HEADER_BYTES, _CHUNK_BYTES, _SMALLEST_RECORD = 4096, 65536, 28
 _CHUNK_COUNT = slice(42, 44)  # in the header
 
 
@@ -84,7 +84,7 @@ def _records(file: IO[bytes]) -> Iterator[bytes]:
     except (OSError, RuntimeError) as error:
         raise DamagedFileError("the .evtx file's header is damaged") from error
     damaged = 0
-    while True:
+    while damaged < size // _SMALLEST_RECORD:
         try:
             record = next(records, None)
         except RuntimeError:
