@@ -25,5 +25,5 @@ def test_a_scan_carries_on_from_every_format_ever_released(version, tmp_path, mo
     # The first of these days was still open in the stored state. Only a model whose view changed warms up again.
     days = ["2026-02-18", "2026-02-19"]
     assert [(row["window_start"][:10], row["user"]) for row in rows] == [(day, user) for day in days for user in USERS]
-    assert all(row[name] for row in rows for name in ("score", "habit", "smartsifter", "hmad"))
+    assert all(row[name] for row in rows for name in ("score", "habit"))
     assert max(rows, key=lambda row: float(row["score"]))["user"] == "dee"

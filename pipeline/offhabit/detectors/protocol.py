@@ -5,6 +5,7 @@ from typing import Protocol
 import msgspec
 
 from offhabit.arrays import ArrayState, Flags, Floats, Ints
+from offhabit.detectors.event_views import Events, Frames
 from offhabit.detectors.values_view import ValuesView
 
 MAX_FEATURES = 128
@@ -43,6 +44,10 @@ class Window(msgspec.Struct, frozen=True):
     """Few people usually work on this day of the week."""
     values: ValuesView | None = None
     """The view of `lstm`, if that is enabled. Its form may change between releases."""
+    events: Events | None = None
+    """A sample of each user's single events, if `smartsifter` is enabled. Its form may change too."""
+    frames: Frames | None = None
+    """Each user's events in order, if `hmad` or `occrf` is enabled. So may its form."""
 
 
 class Scored(msgspec.Struct, frozen=True):

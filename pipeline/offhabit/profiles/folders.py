@@ -7,6 +7,7 @@ from offhabit.hashing import flatten, hash_span
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.tables import Values
+from offhabit.profiles.uses import Uses
 from offhabit.schema.events import CATEGORIES
 
 _FOLDERS = Values("folder", 128)
@@ -34,15 +35,20 @@ def _folders(text: Array, ends: Array) -> Array:
     return found
 
 
+def folders_of(activity: Activity) -> Uses | None:
+    """`_DEPTH` hashes for each cell that has a file. None if no cell has."""
+    files = np.flatnonzero((activity.category == _FILE) & (activity.cells.hashes("resource") != 0) & ~activity.failed)
+    if not len(files):
+        return None
+    hashes = _folders(*flatten(activity.cells.text("resource", files)))
+    return activity.uses(_FOLDERS, hashes.ravel(), files.repeat(_DEPTH))
+
+
 def in_others_folders(activity: Activity) -> Flags:
     """For each cell."""
     foreign = np.zeros(len(activity.row), bool)
-    files = np.flatnonzero((activity.category == _FILE) & (activity.cells.hashes("resource") != 0) & ~activity.failed)
-    if not len(files):
+    if (uses := activity.derived(folders_of)) is None:
         return foreign
-    uses = activity.uses(
-        _FOLDERS, _folders(*flatten(activity.cells.text("resource", files))).ravel(), files.repeat(_DEPTH)
-    )
     small = _SMALL_SHARE * uses.recall.owner_weight
     odd = np.flatnonzero((uses.recall.owner_weight >= _ESTABLISHED) & (uses.recall.own <= small))
     if len(odd):
@@ -50,5 +56,5 @@ def in_others_folders(activity: Activity) -> Flags:
         allowed = np.where(activity.postings.circles[uses.row[odd]].any(axis=1), 1, 3) * small[odd]
         others = np.zeros(len(uses), bool)
         others[odd] = uses.peers(odd).weight <= allowed
-        foreign[files] = uses.spread(others).reshape(-1, _DEPTH).any(axis=1)
+        foreign[uses.cells[::_DEPTH]] = uses.spread(others).reshape(-1, _DEPTH).any(axis=1)
     return foreign

@@ -10,7 +10,7 @@ from offhabit.jit import kernel
 from offhabit.profiles.accounts import Accounts
 from offhabit.profiles.grouping import find, group, values_at
 from offhabit.profiles.roster import Seats
-from offhabit.profiles.seen_values import FADE, FADE_EVERY, KNOWN, keys_of
+from offhabit.profiles.seen_values import FADE, FADE_EVERY, KNOWN, Recall, keys_of
 from offhabit.profiles.staff import StaffIndex
 from offhabit.profiles.tables import Table, Values
 
@@ -45,12 +45,17 @@ class Uses:
         keys = keys_of(hashes)
         first, self.of, self.events = _distinct(rows, keys, hashes, counts)  # `of`: for each hash, its use or -1
         self.cell, self.row, self.key = cells[first], rows[first], keys[first]
-        self.recall = self._seen.recall(np.where(seats.fresh, -1, seats.slots)[self.row], self.key)
+        self.cells = cells  # of each hash
+        self.recall = self.recall_for(self.row, self.key)
         self.new: Flags = self.recall.own < KNOWN
         self.weight = np.ones(len(first), np.float32)  # with which each is learned; a signal may lower it
 
     def __len__(self) -> int:
         return len(self.row)
+
+    def recall_for(self, rows: Ints, keys: Ints) -> Recall:
+        """Of any values, whether or not those rows' users have used them in this window."""
+        return self._seen.recall(np.where(self._seats.fresh, -1, self._seats.slots)[rows], keys)
 
     def spread(self, values: Array, absent: int = 0) -> Array:
         """From a value for each use to one for each hash that was given."""

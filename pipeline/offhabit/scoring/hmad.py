@@ -1,23 +1,170 @@
-"""Hidden Markov anomaly detection on each user's recent windows."""
+"""HMAD in the pipeline: is there a stretch of the day in which someone else used the account, and when?"""
+
+import math
 
 import numpy as np
 
-from offhabit.arrays import Flags
-from offhabit.detectors.hmad import Hmad, StateModel
-from offhabit.detectors.protocol import FAMILIES
-from offhabit.scoring._sequences import SequenceDetector
+from offhabit.arrays import ArrayState, Flags, Floats, Ints, nest, unnest
+from offhabit.detectors import _checks as check
+from offhabit.detectors.event_views import KINDS, MEASURES, QUARTER, Days, Frames, clock_time
+from offhabit.detectors.hmad import StateModel
+from offhabit.detectors.hmad.visits import FEWEST_RIVALS, VisitModel
+from offhabit.detectors.protocol import Remark, Scored, Window
+from offhabit.scoring._span_sample import SpanSample
+from offhabit.scoring._spans import WIDTH, Spans
 from offhabit.settings.hmad import HmadSettings
 
+# Of the latest `HORIZON` days that were sampled, the `KEPT` with the highest values; and as many of the latest visits.
+KEPT, HORIZON = 768, 8192
+# So that in a large shard the sample reaches back over months.
+SAMPLED_PER_WINDOW = 128
+# The weights that every fit starts from: one for each of `KINDS` times one for each measure, then one for being active.
+START = np.append(np.outer([0.25, 1, 0.5, 0.1, 1], [0, 1, 0.5, -0.25]), 0.4)
+# For each of `KINDS`, the families of features that it belongs to.
+_FAMILIES = (0, 1, 6, 7, 10, 11), (4,), (2, 3, 5), (2, 3, 5), (8, 9)
+_WORDS = {
+    "action": ("took", "actions", "action"),
+    "recipient": ("wrote to", "recipients", "resource"),
+    "folder": ("worked in", "folders", "resource"),
+    "resource": ("used", "resources", "resource"),
+    "machine": ("used", "machines", "host"),
+}
 
-class HmadDetector(SequenceDetector):
+
+class HmadDetector:
+    """A day's value is that of its best span. It is fitted from the days and the made visits of earlier windows."""
+
     def __init__(self, settings: HmadSettings) -> None:
-        states = StateModel(
-            _table(settings.transitions, len(settings.transitions)),
-            prior=settings.prior or None,
-            features=_table(settings.features, FAMILIES) if settings.features else None,
-        )
-        super().__init__(Hmad(states, nu=settings.nu, restarts=settings.restarts), settings.length, settings.refit)
+        self._model = VisitModel(_states(settings), START, nu=settings.nu, restarts=settings.restarts)
+        self._length, self._refit = settings.length, settings.refit
+        self._days, self._visits = SpanSample(self._length, WIDTH), SpanSample(self._length, WIDTH)
+        self._line = np.zeros(3)  # see `_line`; zero before the first fit
+        self._windows = self._fitted_on = 0
+
+    def score(self, window: Window) -> Scored:
+        scores = np.full(len(window.users), np.nan)
+        if window.frames is not None and self._fitted_on:
+            scores = self._scores(self._best(window.frames.days)[2])
+        return Scored(scores, np.zeros(window.observed.shape, np.float32))
+
+    def explain(self, window: Window, rows: Ints) -> list[Remark]:
+        """For the days that are likelier with a visit than without: the frames decoded as the stranger's."""
+        frames = window.frames
+        if frames is None or not self._fitted_on:
+            return []
+        spans, best, values = self._best(frames.days)
+        scores = self._scores(values)
+        rows = rows[(scores[rows] > 0) & (best[rows] >= 0)]
+        sequences, remarks = spans.rows[best[rows]], []
+        for row, sequence, states in zip(
+            rows, sequences, self._model.decode(spans.frames, sequences).states, strict=True
+        ):
+            visit = (states >= 0) & (sequence >= 0)
+            if visit.any():
+                terms = (spans.frames[sequence[visit]] * self._model.emission()[states[visit]]).sum(axis=0)
+                kind = int(terms[:-1].reshape(len(KINDS), MEASURES).sum(axis=1).argmax())
+                remarks.append(_remark(window.start, frames, int(row), sequence[visit], kind, float(scores[row])))
+        return remarks
+
+    def learn(self, window: Window) -> None:
+        if window.frames is None:
+            return
+        self._windows += 1
+        spans, best, values = self._best(window.frames.days)
+        rows = np.flatnonzero(window.ready & (best >= 0))
+        rows = np.random.default_rng(self._windows).permutation(rows)[:SAMPLED_PER_WINDOW]
+        self._days.add(spans.take(best[rows]), window.slots[rows, None], values[rows])
+        recent = np.flatnonzero(self._days.ages < HORIZON)
+        self._days.keep(recent[np.argsort(-self._days.values[recent], kind="stable")[:KEPT]])
+        if len(window.frames.pairs):
+            spans, best, values = self._best(window.frames.visited)
+            self._visits.add(spans.take(best), window.slots[window.frames.pairs], values)
+            self._visits.keep(self._visits.ages < KEPT)
+        due = self._windows % self._refit == 0 or self._days.added >= 2 * self._fitted_on
+        if due and len(self._days) >= 2:
+            self._fit()
+
+    def forget(self, slots: Ints) -> None:
+        self._days.forget(slots)
+        self._visits.forget(slots)
+
+    def get_state(self) -> ArrayState:
+        return {**self._own_state(), **nest("days", self._days.get_state()), **nest("visits", self._visits.get_state())}
+
+    def set_state(self, state: ArrayState) -> None:
+        if "past" in check.named_arrays(state):  # format 1, which read other input
+            return
+        own = check.state_like({name: array for name, array in state.items() if "." not in name}, self._own_state())
+        self._days.set_state(unnest("days", state))
+        self._visits.set_state(unnest("visits", state))
+        self._model.weights, self._line = own["weights"], own["line"]
+        self._windows, self._fitted_on = map(int, own["counts"])
+
+    def _own_state(self) -> ArrayState:
+        counts = np.array([self._windows, self._fitted_on])
+        return {"weights": self._model.weights.copy(), "line": self._line.copy(), "counts": counts}
+
+    def _best(self, days: Days) -> tuple[Spans, Ints, Floats]:
+        """For each day, its best span and that span's value: -1 and -∞ if it has no frames."""
+        spans = Spans(days, self._length)
+        values = self._model.decode(spans.frames, spans.rows).values
+        best = spans.best(values)
+        return spans, best, np.append(values, -np.inf)[best]
+
+    def _scores(self, values: Floats) -> Floats:
+        slope, intercept, floor = self._line
+        scores: Floats = np.logaddexp(floor, slope * values + intercept)
+        return scores
+
+    def _fit(self) -> None:
+        days, visits = self._days.spans, self._visits.spans
+        if min(len(days), len(visits)) >= 2 * FEWEST_RIVALS:
+            self._fit_weights(visits, days)
+        self._days.values[:], self._visits.values[:] = self._model.values(days), self._model.values(visits)
+        self._line = _line(self._days.values, min(self._days.added, HORIZON), self._visits.values)
+        self._fitted_on = self._days.added
+
+    def _fit_weights(self, visits: Floats, days: Floats) -> None:
+        self._model.fit(visits, days)
 
 
-def _table(rows: tuple[tuple[int, ...], ...], width: int) -> Flags:
-    return np.array([[column in row for column in range(width)] for row in rows])
+def _remark(start: int, frames: Frames, row: int, visit: Ints, kind: int, score: float) -> Remark:
+    first, last = map(int, frames.days.quarter[visit[[0, -1]]])
+    hours = " and ".join(clock_time(int(frames.clock[row]) + 15 * quarter) for quarter in (first, last + 1))
+    frame, of_kind, cells = frames.examples.T
+    cells = cells[np.isin(frame, visit) & (of_kind == kind)]
+    verb, things, field = _WORDS[KINDS[kind]]
+    text = f"Between {hours}, {verb} {things} more typical of other people than of them{{which}}"
+    span = start + first * QUARTER, start + (last + 1) * QUARTER
+    return Remark(row, KINDS[kind], score, text, list(dict.fromkeys(cells.tolist())), field, span=span)
+
+
+def _line(highest: Floats, days: int, visits: Floats) -> Floats:
+    """The a, b and c that make log(exp(a × value + b) + exp(c)) the log likelihood ratio of a visit to no visit.
+
+    `highest` are the highest values among that many `days`. Above their median, both kinds of day are taken to thin
+    out exponentially. Below it, the ratio tends to the share of visits that do not show.
+    """
+    median = float(np.median(highest))
+    ordinary, visited = (values[values > median] - median for values in (highest, visits))
+    # Each mean and share has one made-up day in it, so that it exists.
+    ordinary_mean = (ordinary.sum() + 1) / (len(ordinary) + 1)
+    visited_mean = (visited.sum() + 2 * ordinary_mean) / (len(visited) + 1)
+    shown, raised = (len(visited) + 1) / (len(visits) + 2), (len(ordinary) + 1) / (days + 2)
+    # Where visits cannot be told at all, the line still rises a little, and so keeps the order.
+    visited_mean = max(visited_mean, 1.1 * ordinary_mean)
+    slope = 1 / ordinary_mean - 1 / visited_mean
+    at_median = math.log(shown / raised * ordinary_mean / visited_mean)
+    return np.array([slope, at_median - slope * median, math.log(1 - shown)])
+
+
+def _states(settings: HmadSettings) -> StateModel:
+    count = len(settings.transitions)
+    transitions = [[state in following for state in range(count)] for following in settings.transitions]
+    features = np.array([_columns(seen) for seen in settings.features]) if settings.features else None
+    return StateModel(transitions, prior=settings.prior or None, features=features)
+
+
+def _columns(families: tuple[int, ...]) -> Flags:
+    kinds = [bool(set(families) & set(_FAMILIES[kind])) for kind in range(len(KINDS))]
+    return np.append(np.repeat(kinds, MEASURES), True)

@@ -1,88 +1,164 @@
-"""SmartSifter in the pipeline: which combinations of surprises are rare among people like this one?
-
-On raw counts, a model of the population finds the same unusual but harmless people every day. So its continuous
-variables are each user's recent surprise against their own habits, one variable for each family of features.
-"""
+"""SmartSifter in the pipeline: do the day's events have this person's hours, pace, sizes and context?"""
 
 import numpy as np
+from scipy.special import expit
 
-from offhabit.arrays import ArrayState, Floats, Ints, nest, unnest
+from offhabit.arrays import ArrayState, Floats, Ints, grown, nest, unnest
 from offhabit.detectors import _checks as check
-from offhabit.detectors.protocol import FAMILIES, Scored, Window
-from offhabit.detectors.smartsifter import SDEM, SDPU, SmartSifter
-from offhabit.scoring._levels import Levels, excess, is_mix, renewed
+from offhabit.detectors.event_views import CONTEXT_CELLS, Events, owners
+from offhabit.detectors.protocol import Remark, Scored, Window
+from offhabit.detectors.smartsifter import SDEM, SDPU
+from offhabit.detectors.smartsifter.discriminant import Discriminant
+from offhabit.detectors.smartsifter.personal import Lesson, PersonalDensity, PersonalHistogram, PersonalMixture
+from offhabit.scoring.smartsifter_wording import remark
 from offhabit.settings.smartsifter import SmartSifterSettings
 
-ROLE_BUCKETS = 3
-# What a feature has built up weighs more than today's excess, since a repeat is seldom chance.
-LEVEL_WEIGHT = 2.5
-STANDING = 0.1
-# Most families are exactly zero for most users. With a lower floor, the least stir in one would top the list.
-MIN_VARIANCE = 1.5
-# In a large shard, learning every row would make the mixtures forget all but the last users of the last window.
-ROWS_LEARNED = 250
+PARTS = "hours", "pace", "sizes", "context"
+# The lowest and highest of each part's variables, as `variables` scales them.
+BOUNDS = {"hours": [[0], [8]], "pace": [[0, 0], [5.7, 5.7]], "sizes": [[0, 0], [5, 5]]}
+# No component is narrower than 40 minutes, or than a factor of 1.5 in a gap: times are often rounded to the minute.
+MIN_VARIANCE, KERNEL_WIDTH = 0.05, 0.5
+# What is kept, at each of their active windows, of a person's density and of their usual evidence.
+KEPT, USUAL_KEPT = 0.98, 0.9
+# A day is learned with half its weight at this score, and never with less than a tenth: habits do change.
+SUSPECT, LEAST_WEIGHT = 3.0, 0.1
+# Days of one window from which the parts' weights are learned.
+DAYS_COMPARED = 64
+# In nats: a part with less is no reason.
+WORTH_SAYING = 0.5
+
+
+def variables(events: Events) -> list[Floats]:
+    """For each of `PARTS`, a row for each event. The divisors give the variables about the same spread."""
+    repeats, size = events.sizes.astype(float).T
+    sizes = np.column_stack((np.log(np.maximum(repeats, 1)), np.log1p(size) / 4))
+    return [events.hour.astype(float)[:, None] / 3, np.log1p(events.gaps.astype(float)) / 2, sizes, events.context]
 
 
 class SmartSifterDetector:
-    """Cells are role buckets × rest day. A user's score is the model's, less that of an average row of their cell."""
+    """A part's evidence is its events' log ratios, summed, over √n, less what is usual for the person.
+
+    The root is there because a day's events are not independent. The score is the `Discriminant` of the parts, plus
+    the share `persistence` of the person's last score if that was positive.
+    """
 
     def __init__(self, settings: SmartSifterSettings) -> None:
-        self._hellinger = settings.score == "hellinger"
-        # The Hellinger score needs one learning rate in all cells, and kernels wide enough to feel the farthest rows.
-        start_rows, sigma = (None, 4.0) if self._hellinger else (20, 1.0)
-        self._model = SmartSifter(
-            FAMILIES,
-            cells=2 * ROLE_BUCKETS,
-            mixture=SDEM(settings.components, min_variance=MIN_VARIANCE, start_rows=start_rows)
+        mixture = (
+            SDEM(settings.components, min_variance=MIN_VARIANCE, start_rows=100)
             if settings.mixture == "sdem"
-            else SDPU(settings.components, sigma),
-            score=settings.score,
-            discount=settings.discount,
-            cell_discount=settings.discount,
-            bounds=(0, 1),
+            else SDPU(settings.components, KERNEL_WIDTH)
         )
-        self._levels = Levels(settings.persistence)
+        hellinger = settings.score == "hellinger"
+        self._densities: list[PersonalDensity] = [
+            *(PersonalMixture(mixture, np.array(it), settings.discount, hellinger=hellinger) for it in BOUNDS.values()),
+            PersonalHistogram(CONTEXT_CELLS, settings.discount),
+        ]
+        self._discriminant = Discriminant(len(PARTS))
+        self._persistence = settings.persistence
+        # By slot: the discounted sum of each part's evidence, the discounted number of days, and the last score.
+        self._past = np.zeros((0, len(PARTS) + 2), np.float32)
 
     def score(self, window: Window) -> Scored:
-        evidence, cells, usual = self._evidence(window), _cells(window), self._model.means()
-        # Less surprise than usual is not suspicious.
-        values = np.maximum(_pooled(evidence, window.families), usual[cells])
-        scores = self._model.score(values, cells) - self._model.score(usual, np.arange(len(usual)))[cells]
-        if self._hellinger:
-            # It grows with the cell's probability, which would hide small roles and rest days.
-            scores /= self._model.cell_probabilities()[cells]
-        drivers = self._model.shares(values, cells) * (values > usual[cells]) / np.maximum(values**2, 1e-12)
-        return Scored(scores, drivers[:, window.families] * evidence)
+        scores = np.full(len(window.users), np.nan)
+        if window.events is not None:
+            slots = np.where(window.fresh, -1, window.slots)
+            scores = self._scores(self._evidence(window.events, slots), slots, window.events)
+        return Scored(scores, np.zeros(window.observed.shape, np.float32))
+
+    def explain(self, window: Window, rows: Ints) -> list[Remark]:
+        """Each part that speaks for a stranger today, with the events that do so most."""
+        if (events := window.events) is None:
+            return []
+        slots = np.full(len(window.users), -1)
+        slots[rows] = np.where(window.fresh, -1, window.slots)[rows]
+        known, ratios = self._by_event(events, slots)
+        terms = self._discriminant.terms(self._beyond_usual(self._evidence(events, slots), slots))
+        remarks = []
+        for row, part in zip(*np.nonzero(terms >= WORTH_SAYING), strict=True):
+            own = slice(*np.searchsorted(known, events.bounds[row : row + 2]))
+            odd = known[own][np.argsort(-ratios[own, part], kind="stable")[: np.count_nonzero(ratios[own, part] > 0)]]
+            if len(odd):
+                remarks.append(remark(window.start, events, int(row), PARTS[part], odd, float(terms[row, part])))
+        return remarks
 
     def learn(self, window: Window) -> None:
-        rows = np.random.default_rng(abs(window.start)).permutation(np.flatnonzero(window.ready))[:ROWS_LEARNED]
-        self._model.learn(_pooled(self._evidence(window)[rows], window.families), _cells(window)[rows])
-        self._levels.add(window, excess(window))
+        events, slots = window.events, window.slots
+        self.forget(slots[window.fresh])
+        if events is None or not len(events.hour):
+            return
+        random, counts = np.random.default_rng(abs(window.start)), np.diff(events.bounds)
+        evidence = self._evidence(events, slots)
+        scores = self._scores(evidence, slots, events) * window.ready
+        self._compare(events, slots, evidence, random.permutation(np.flatnonzero(window.ready & (counts > 0))))
+
+        weight = np.where(window.ready, np.maximum(expit(SUSPECT - scores), LEAST_WEIGHT), 1) * (counts > 0)
+        row = owners(events.bounds)
+        gains = (weight / np.sqrt(np.maximum(counts, 1)))[row]
+        lesson = Lesson(slots[row], gains, slots, KEPT**weight, random.permutation(len(row)))
+        for density, rows in zip(self._densities, variables(events), strict=True):
+            density.learn(rows, lesson)
+        self._past = grown(self._past, int(slots.max()) + 1)
+        self._past[slots, :-1] *= (USUAL_KEPT**weight)[:, None]
+        self._past[slots, :-1] += weight[:, None] * np.column_stack((evidence, np.ones(len(slots))))
+        self._past[slots, -1] = np.maximum(scores, 0)
+
+    def forget(self, slots: Ints) -> None:
+        self._past[slots[slots < len(self._past)]] = 0
+        for density in self._densities:
+            density.forget(slots)
 
     def get_state(self) -> ArrayState:
-        return {**nest("model", self._model.get_state()), "levels": self._levels.table.copy()}
+        state = {"past": self._past.copy()} | nest("weights", self._discriminant.get_state())
+        for part, density in zip(PARTS, self._densities, strict=True):
+            state |= nest(part, density.get_state())
+        return state
 
     def set_state(self, state: ArrayState) -> None:
-        checked = check.state_like(state, self.get_state(), growing={"levels"})
-        self._model.set_state(unnest("model", checked))
-        self._levels.table = checked["levels"]
+        if "levels" in check.named_arrays(state):  # format 1, which read other input
+            return
+        for part, density in zip(PARTS, self._densities, strict=True):
+            density.set_state(unnest(part, state))
+        self._discriminant.set_state(unnest("weights", state))
+        own = {name: array for name, array in state.items() if "." not in name}
+        self._past = check.state_like(own, {"past": self._past}, growing={"past"})["past"]
 
-    def _evidence(self, window: Window) -> Floats:
-        """Each feature's surprise beyond the ordinary, and what it has built up before."""
-        # The last term orders the quiet days among themselves.
-        today = np.maximum(excess(window), 0) + 0.05 * window.surprise
-        earlier = renewed(self._levels.faded(window), window.surprise, STANDING)
-        evidence: Floats = today + earlier * np.where(is_mix(window), 1, LEVEL_WEIGHT).astype(np.float32)
+    def _by_event(self, events: Events, slots: Ints) -> tuple[Ints, Floats]:
+        """The events of the rows whose slot is not -1, and each one's log ratio in each part."""
+        slots = slots[owners(events.bounds)]
+        known = np.flatnonzero(slots >= 0)
+        parts = zip(self._densities, variables(events), strict=True)
+        return known, np.column_stack([density.evidence(rows[known], slots[known]) for density, rows in parts])
+
+    def _evidence(self, events: Events, slots: Ints) -> Floats:
+        """Rows × parts, with each row's events taken as those of the person in its slot."""
+        known, ratios = self._by_event(events, slots)
+        row = owners(events.bounds)[known]
+        sums = np.column_stack([np.bincount(row, part, len(slots)) for part in ratios.T])
+        evidence: Floats = sums / np.sqrt(np.maximum(np.diff(events.bounds), 1))[:, None]
         return evidence
 
+    def _recalled(self, slots: Ints) -> Floats:
+        past = np.zeros((len(slots), self._past.shape[1]))
+        known = (slots >= 0) & (slots < len(self._past))
+        past[known] = self._past[slots[known]]
+        return past
 
-def _pooled(evidence: Floats, families: Ints) -> Floats:
-    """The root of each family's strongest evidence: one cause raises several features, and a nat is half a z²."""
-    highest = np.zeros((FAMILIES, len(evidence)))
-    for column, family in zip(evidence.T, families, strict=True):
-        np.maximum(highest[family], column, out=highest[family])
-    return np.sqrt(highest.T)
+    def _beyond_usual(self, evidence: Floats, slots: Ints) -> Floats:
+        past = self._recalled(slots)
+        beyond: Floats = evidence - past[:, :-2] / (past[:, -2:-1] + 2)  # as if two days had had none
+        return beyond
 
+    def _scores(self, evidence: Floats, slots: Ints, events: Events) -> Floats:
+        today = self._discriminant.terms(self._beyond_usual(evidence, slots) * (np.diff(events.bounds) > 0)[:, None])
+        scores: Floats = today.sum(axis=1) + self._persistence * self._recalled(slots)[:, -1]
+        return scores
 
-def _cells(window: Window) -> Ints:
-    return window.groups[:, 0] % ROLE_BUCKETS + ROLE_BUCKETS * window.rest_day
+    def _compare(self, events: Events, slots: Ints, evidence: Floats, rows: Ints) -> None:
+        """Teach the discriminant these rows' days as they are, and each as if it were the next one's."""
+        rows = rows[:DAYS_COMPARED]
+        if len(rows) < 2:
+            return
+        others = np.full(len(slots), -1)
+        others[rows] = slots[np.roll(rows, 1)]
+        borrowed = self._beyond_usual(self._evidence(events, others)[rows], others[rows])
+        self._discriminant.learn(self._beyond_usual(evidence[rows], slots[rows]), borrowed)

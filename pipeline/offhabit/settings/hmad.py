@@ -13,20 +13,30 @@ FAMILIES = 12  # as in detectors.protocol, which would bring numpy with it
 class HmadSettings(Section, frozen=True):
     """The hidden Markov anomaly detector."""
 
-    length: Annotated[int, Meta(ge=2, le=64, description="Active windows in each user's sequence.")] = 16
+    length: Annotated[int, Meta(ge=2, le=64, description="The most quarters of an hour that a visit spans.")] = 9
     refit: Annotated[int, Meta(ge=1, description="Windows between fits.")] = 20
-    nu: Annotated[float, Meta(gt=0, le=1, description="ν: the share of sequences that a fit treats as outliers.")] = 0.2
-    restarts: Annotated[int, Meta(ge=1, le=100, description="Random starts of each fit.")] = 2
+    nu: Annotated[
+        float, Meta(gt=0, le=1, description="ν: the share of its examples that a fit may leave inside the margin.")
+    ] = 0.8
+    restarts: Annotated[int, Meta(ge=1, le=100, description="Starts of each fit; all but one are random.")] = 1
     transitions: Annotated[
         tuple[tuple[int, ...], ...],
-        Meta(min_length=1, max_length=16, description="For each hidden state, from 0, the states that may follow it."),
-    ] = ((0, 1), (0, 1))
+        Meta(
+            min_length=1,
+            max_length=16,
+            description="For each of the stranger's hidden states, from 0, those that may follow it. "
+            "The owner's state comes before and after them.",
+        ),
+    ] = ((0,),)
     prior: Annotated[
-        tuple[float, ...], Meta(description="δ: for each state, what a window earns by being in it. Zeros if empty.")
+        tuple[float, ...], Meta(description="δ: for each state, what a frame earns by being in it. Zeros if empty.")
     ] = ()
     features: Annotated[
         tuple[tuple[int, ...], ...],
-        Meta(description="For each state, the families of features (0 to 11) that it sees. All of them if empty."),
+        Meta(
+            description="For each state, the families (0 to 11) that it sees: 4 is recipients; 2, 3 or 5, folders and "
+            "resources; 8 or 9, machines; any other, actions. All of them if empty."
+        ),
     ] = ()
 
     def __post_init__(self) -> None:

@@ -16,12 +16,12 @@ class SmartSifterSettings(Section, frozen=True):
     ] = "sdem"
     score: Annotated[
         Literal["log_loss", "hellinger"],
-        Meta(description="`log_loss` is how improbable a user's window is; `hellinger`, how far it moves the model."),
+        Meta(description="`log_loss` is how improbable an event is; `hellinger`, how far it would move the model."),
     ] = "log_loss"
-    components: Annotated[int, Meta(ge=1, le=16, description="Gaussians or kernels in each cell's mixture.")] = 2
+    components: Annotated[int, Meta(ge=1, le=16, description="Gaussians or kernels in each mixture.")] = 16
     discount: Annotated[
-        float, Meta(ge=1e-6, le=0.1, description="A mixture remembers about 1 / discount of the rows that it learned.")
+        float, Meta(ge=1e-6, le=0.1, description="Everyone's mixtures remember about 1 / discount events.")
     ] = 0.0002
     persistence: Annotated[
-        float, Meta(ge=0, lt=1, description="The share of a user's surprise that carries over to their next window.")
-    ] = 0.93
+        float, Meta(ge=0, lt=1, description="The share of a user's score that carries over to their next window.")
+    ] = 0.5

@@ -13,7 +13,7 @@ def viterbi(emissions: Floats, bounds: Ints, moves: Floats, first: Floats, last:
     """
     totals = np.empty(len(bounds) - 1)
     path = np.empty(len(emissions), np.int64)
-    longest = int(np.diff(bounds).max())
+    longest = int(np.diff(bounds).max(initial=0))
     best, came_from = np.empty((longest, len(moves))), np.empty((longest, len(moves)), np.int64)
     _decode(emissions, bounds, moves, first, last, best, came_from, totals, path)
     return totals, path

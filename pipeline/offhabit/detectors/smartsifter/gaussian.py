@@ -61,11 +61,11 @@ class SDEM:
         _sift(values, cells, *model, discount, float(self.alpha), float(self.min_variance), learn, hellinger, *out)
         return out
 
-    def _variances(self, state: ArrayState) -> Floats:
+    def _covariances(self, state: ArrayState) -> Floats:
         factors = state["factors"]
         upper = np.triu(factors, 1) + np.eye(factors.shape[-1])
-        variances: Floats = np.einsum("ckj,ckji->cki", np.diagonal(factors, axis1=2, axis2=3), upper**2)
-        return variances
+        covariances: Floats = np.einsum("ckj,ckji,ckjm->ckim", np.diagonal(factors, axis1=2, axis2=3), upper, upper)
+        return covariances
 
 
 @kernel

@@ -37,8 +37,9 @@ class SDPU:
         _sift(values, cells, state["centres"], discount, float(self.sigma) ** 2, learn, hellinger, *out)
         return out
 
-    def _variances(self, state: ArrayState) -> Floats:
-        return np.full(state["centres"].shape, float(self.sigma) ** 2)
+    def _covariances(self, state: ArrayState) -> Floats:
+        centres = state["centres"]
+        return np.tile(np.eye(centres.shape[2]) * float(self.sigma) ** 2, (*centres.shape[:2], 1, 1))
 
 
 @kernel

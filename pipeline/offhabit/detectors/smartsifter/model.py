@@ -91,7 +91,8 @@ class SmartSifter:
         """For each row and variable, its squared z-score under the components that account for the row."""
         rows, codes = self._checked(values, cells)
         sifted = self._mixture._sift(self._state, rows, codes, self._discount, learn=False, hellinger=False)
-        squares = (rows[:, None] - self._state["centres"][codes]) ** 2 / self._mixture._variances(self._state)[codes]
+        variances = np.diagonal(self._mixture._covariances(self._state), axis1=2, axis2=3)
+        squares = (rows[:, None] - self._state["centres"][codes]) ** 2 / variances[codes]
         shares: Floats = np.einsum("nk,nkd->nd", sifted.responsibilities, squares)
         return shares
 

@@ -5,6 +5,7 @@ from scipy.special import gammainc
 
 from offhabit.arrays import Array, Floats, Ints
 from offhabit.detectors.protocol import FAMILIES, MAX_FEATURES, Window
+from offhabit.detectors.suite.event_views import events, frames
 
 DAY = 86_400_000_000
 FIRST_DAY = 20_458  # a Monday
@@ -38,6 +39,8 @@ def window(day: int, *, users: int = USERS, features: int = FEATURES, strange: i
         surprise=np.abs(np.log(tail)),
         groups=np.stack([1 + slots % 5, 1 + slots % 3, slots % 7], axis=1),
         rest_day=False,
+        events=events(day, users, strange),
+        frames=frames(day, users, strange),
     )
 
 

@@ -1,0 +1,187 @@
+"""SmartSifter's two densities for each of many people, each against the same density for everyone.
+
+A person has too few rows to learn a density from nothing. So everyone's is learned as in the paper, and each person
+keeps discounted sums of their own rows, which move everyone's parameters as far as their number warrants. A row's
+evidence is log p(row | everyone) - log p(row | this person): zero for someone of whom nothing is known.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from offhabit.arrays import ArrayState, Floats, Ints, grown
+from offhabit.detectors import _checks as check
+from offhabit.detectors.smartsifter.gaussian import SDEM
+from offhabit.detectors.smartsifter.histogram import sift_histogram
+from offhabit.detectors.smartsifter.kernel import SDPU
+from offhabit.jit import kernel
+
+# How many of a person's rows everyone's density is worth.
+PRIOR_ROWS = 2.0
+# The share of rows that fit no component. It is a flat component of its own, so that a row unlike anyone's counts too.
+STRAY_SHARE = 0.01
+# In standard deviations: a row further than this from a component is no part of it.
+_FARTHEST = 4.0
+# Everyone's density learns from this many of a batch's rows, so that a large firm's does not forget faster.
+_ROWS_LEARNED = 256
+
+
+class Lesson(NamedTuple):
+    """Rows to learn. The sums of each of `people` are first multiplied by its `kept`."""
+
+    slots: Ints
+    weights: Floats
+    people: Ints
+    kept: Floats
+    order: Ints
+    """The rows, shuffled."""
+
+
+class PersonalDensity:
+    """What the two have in common: everyone's arrays, and a table of sums by slot."""
+
+    def __init__(self, everyone: ArrayState, *shape: int) -> None:
+        self._everyone = everyone
+        self._sums = np.zeros((0, *shape), np.float32)
+
+    def evidence(self, rows: Floats, slots: Ints) -> Floats:
+        """For each row, under the person in its slot. A slot of -1 is someone unknown."""
+        raise NotImplementedError
+
+    def learn(self, rows: Floats, lesson: Lesson) -> None:
+        raise NotImplementedError
+
+    def forget(self, slots: Ints) -> None:
+        self._sums[slots[slots < len(self._sums)]] = 0
+
+    def get_state(self) -> ArrayState:
+        return {name: array.copy() for name, array in (self._everyone | {"sums": self._sums}).items()}
+
+    def set_state(self, state: ArrayState) -> None:
+        state = check.state_like(state, self._everyone | {"sums": self._sums}, growing={"sums"})
+        self._sums = state.pop("sums")
+        self._everyone = state
+
+    def _discount(self, lesson: Lesson) -> None:
+        self._sums = grown(self._sums, int(lesson.people.max(initial=-1)) + 1)
+        self._sums[lesson.people] *= lesson.kept.astype(np.float32).reshape(-1, *[1] * (self._sums.ndim - 1))
+
+
+class PersonalHistogram(PersonalDensity):
+    """SDLE over cells. A person's Laplace term is everyone's histogram, where the paper's is flat."""
+
+    def __init__(self, cells: int, discount: float) -> None:
+        super().__init__({"counts": np.zeros(cells)}, cells)
+        self._rate = discount
+
+    def evidence(self, rows: Floats, slots: Ints) -> Floats:
+        counts = self._everyone["counts"] + 0.5
+        known = np.flatnonzero((slots >= 0) & (slots < len(self._sums)))
+        cells, slots, evidence = rows[known], slots[known], np.zeros(len(rows))
+        own = self._sums[slots, cells] * counts.sum() / counts[cells]
+        evidence[known] = np.log((self._sums.sum(axis=1)[slots] + PRIOR_ROWS) / (own + PRIOR_ROWS))
+        return evidence
+
+    def learn(self, rows: Floats, lesson: Lesson) -> None:
+        self._discount(lesson)
+        np.add.at(self._sums, (lesson.slots, rows), lesson.weights.astype(np.float32))
+        chosen = rows[lesson.order[:_ROWS_LEARNED]].astype(np.int64)
+        sift_histogram(chosen, self._everyone["counts"], self._rate, 0.5, True, np.empty((3, len(chosen))))
+
+
+class PersonalMixture(PersonalDensity):
+    """SDEM or SDPU for everyone. A person has their own weight and centre for each component, by SDEM's sums.
+
+    With `hellinger`, the evidence is the logarithm of how much further a row would move the person's weights than
+    everyone's: for a small step, the squared Hellinger distance goes with Σ γ² / c.
+    """
+
+    def __init__(self, mixture: SDEM | SDPU, bounds: Floats, discount: float, *, hellinger: bool = False) -> None:
+        low, high = bounds
+        # Evenly along each variable, and in another order for each.
+        steps = np.tile((np.arange(mixture.components) + 0.5) / mixture.components, (len(low), 1))
+        centres = low + (high - low) * np.random.default_rng(0).permuted(steps, axis=1).T
+        spread = (high - low) / mixture.components ** (1 / len(low)) / 2
+        start = mixture._start(np.ascontiguousarray(centres[None]), spread, discount)
+        super().__init__(start, mixture.components + 1, 1 + len(low))
+        self._mixture, self._rate, self._hellinger = mixture, discount, hellinger
+        self._stray = STRAY_SHARE / float(np.prod(high - low))
+
+    def evidence(self, rows: Floats, slots: Ints) -> Floats:
+        return _sift(rows, slots, np.empty(0), self._sums, *self._components(), self._stray, self._hellinger)
+
+    def learn(self, rows: Floats, lesson: Lesson) -> None:
+        self._discount(lesson)
+        _sift(rows, lesson.slots, lesson.weights, self._sums, *self._components(), self._stray, False)
+        chosen = rows[lesson.order[:_ROWS_LEARNED]]
+        cells = np.zeros(len(chosen), np.int64)
+        self._mixture._sift(self._everyone, chosen, cells, self._rate, learn=True, hellinger=False)
+
+    def _components(self) -> tuple[Floats, Floats, Floats]:
+        """Everyone's weights and centres, and the matrices that turn a deviation into independent z-scores."""
+        centres = self._everyone["centres"][0]
+        weights = self._everyone.get("weights", np.full((1, len(centres)), 1 / len(centres)))[0]
+        whitening = np.linalg.inv(np.linalg.cholesky(self._mixture._covariances(self._everyone)[0]))
+        return weights * (1 - STRAY_SHARE), centres, whitening
+
+
+@kernel
+def _sift(
+    rows: Floats,
+    slots: Ints,
+    gains: Floats,
+    sums: Floats,
+    weights: Floats,
+    centres: Floats,
+    whitening: Floats,
+    stray: float,
+    hellinger: bool,
+) -> Floats:
+    """Each row's evidence; or, given `gains`, add the rows to the sums: γ and γz for each component."""
+    components, dimensions = centres.shape
+    peaks = weights / (2 * math.pi) ** (dimensions / 2)
+    for k in range(components):
+        for i in range(dimensions):
+            peaks[k] *= whitening[k, i, i]
+    evidence, gamma, z = np.zeros(len(rows)), np.empty(components + 1), np.empty((components, dimensions))
+    for row in range(len(rows)):
+        slot = slots[row]
+        if not 0 <= slot < len(sums):
+            continue
+        total = gamma[components] = stray
+        for k in range(components):
+            distance = 0.0
+            for i in range(dimensions):
+                part = 0.0
+                for j in range(i + 1):
+                    part += whitening[k, i, j] * (rows[row, j] - centres[k, j])
+                z[k, i] = part
+                distance += part * part
+            gamma[k] = peaks[k] * math.exp(-distance / 2) if distance < _FARTHEST**2 else 0.0
+            total += gamma[k]
+        mass = PRIOR_ROWS
+        for k in range(components + 1):
+            mass += sums[slot, k, 0]
+        theirs = everyones = 0.0
+        for k in range(components + 1):
+            if gamma[k] == 0:
+                continue
+            share, count = gamma[k] / total, sums[slot, k, 0]
+            weight, located = (weights[k], dimensions) if k < components else (STRAY_SHARE, 0)
+            if len(gains):
+                sums[slot, k, 0] += gains[row] * share
+                for i in range(located):
+                    sums[slot, k, 1 + i] += gains[row] * share * z[k, i]
+            elif hellinger:
+                theirs += share * share * mass / (count + PRIOR_ROWS * weight)
+                everyones += share * share / weight
+            else:
+                closer = 0.0
+                for i in range(located):
+                    shift = sums[slot, k, 1 + i] / (count + PRIOR_ROWS)
+                    closer += shift * (z[k, i] - shift / 2)
+                theirs += share * (count / weight * math.exp(closer) + PRIOR_ROWS) / mass
+        if not len(gains):
+            evidence[row] = math.log(theirs / everyones) if hellinger else -math.log(theirs)
+    return evidence
