@@ -13,6 +13,7 @@ from offhabit.features.moving import Moving
 from offhabit.formats.output import to_json_lines
 from offhabit.people.snapshot import Snapshot
 from offhabit.reading.results import Reject
+from offhabit.settings.alerts import Suppression
 
 
 class Message(msgspec.Struct, tag=True, frozen=True):
@@ -207,6 +208,13 @@ class Verdict(Message, frozen=True):
 
     alert_id: str
     verdict: bool | None
+
+
+class Tuning(Message, frozen=True):
+    """To the combiner: all of a console's rules and watched users, which count beside those of the settings."""
+
+    suppress: list[Suppression] = []
+    watch: list[str] = []
 
 
 class Stage(Protocol):

@@ -1,136 +1,147 @@
-import os
-import shutil
+import json
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from offhabit.outputs import bundle, summary
 from offhabit.outputs.report import render, write_report
+from offhabit.outputs.search import readings
 from offhabit.schema.alerts import RunSummary
-from tests.alerts.scenes import an_alert, did, feed, stage, window
+from tests.browser import browser, new_page  # noqa: F401
+from tests.console.scenes import alert
 
-RUN = RunSummary(events=1200, rejected={"broken JSON": 3}, sources={"logs/usb.csv": 1200}, users=3, windows=3)
-
-
-def three_cases():
-    days = [{"ada": did(9)}, {"ada": did(10, copies=77), "bo": did(10, mails=40)}, {"cy": did(6, machines=5)}]
-    return feed(stage(), [message for day, people in enumerate(days) for message in window(day, people)])
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+RUN = RunSummary(
+    events=1200,
+    rejected={"bad_time": 3},
+    first_rejects={"bad_time": "logs/usb.csv, line 7: no such date"},
+    sources={"logs/usb.csv": 1200},
+    users=3,
+    windows=3,
+)
+ADA = alert("ada", 0, risk=40)
+ALERTS = [
+    ADA,
+    alert("ada", 1, risk=90, rank=2, copies=77, after=ADA),
+    alert("bo", 1, risk=69.6, team="3 - Assembly"),
+    alert("cy", 11, risk=20.5, text="Used 3 machines in Assembly"),
+]
 
 
 @pytest.fixture
-def opened(browser, tmp_path):
-    """Opens a report offline, and fails the test if the page errs, asks for anything or shows a dialog."""
-    context, trouble = browser.new_context(offline=True), []
+def opened(new_page, tmp_path):  # noqa: F811
+    def open_report(alerts, run=None, verdicts=None, link="", **options):
+        write_report(tmp_path / "report.html", alerts, run, verdicts)
+        return new_page((tmp_path / "report.html").as_uri() + link, offline=True, **options)
 
-    def open_report(alerts, run=None):
-        path = tmp_path / "report.html"
-        write_report(path, alerts, run)
-        page = context.new_page()
-        page.on("pageerror", trouble.append)
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
-        page.goto(path.as_uri())
-        return page
+    return open_report
 
-    yield open_report
-    context.close()
-    assert trouble == []
+
+def users(page):
+    return page.locator(".case .name small")
 
 
 def test_repeated_and_reordered_alerts_give_the_same_page():
-    alerts = three_cases()
-    assert render(alerts[::-1] + alerts) == render(alerts)
+    assert render(ALERTS[::-1] + ALERTS) == render(ALERTS)
+
+
+@pytest.mark.parametrize(
+    ("run", "words"),
+    [
+        (RUN, "Nobody past their warm-up strayed"),
+        (RunSummary(windows=3, anyone_scored=False), "Everyone is still warming up"),
+        (RunSummary(anyone_scored=False), "No window closed"),
+    ],
+)
+def test_a_run_without_alerts_says_whether_anyone_was_scored(run, words):
+    page = render([], run)
+    assert words in page
+    assert ("Nobody was scored" in page) != run.anyone_scored
+
+
+def test_a_severity_follows_the_number_that_is_shown():
+    assert [summary.level(risk) for risk in (39.4, 39.6, 69.4, 69.6)] == ["low", "medium", "medium", "high"]
 
 
 @pytest.mark.browser
 def test_the_page_ranks_cases_and_explains_the_first(opened):
-    page = opened(three_cases(), RUN)
-    expect(page.locator(".case small").filter(has_not_text="alert")).to_have_text(["ada", "bo", "cy"])
-    expect(page.locator(".reasons")).to_contain_text("Copied 77 files to removable media; usually none")
-    expect(page.locator(".reasons")).to_contain_text("usb.csv:100")
-    expect(page.locator(".place").first).to_have_attribute("title", "logs/usb.csv:100")
-    expect(page.locator(".next")).to_contain_text("which files went onto the drive")
+    page = opened(ALERTS, RUN)
+    expect(users(page)).to_have_text(["ada", "bo", "cy"])
+    expect(page.locator(".case .risk")).to_have_text(["90", "70", "20"])
+    expect(page.locator(".case .risk.high")).to_have_count(2)
+    expect(page.locator(".reasons")).to_contain_text("Copied 77 files to removable media; usually 2")
+    expect(page.locator(".amounts")).to_have_text("This time77Their usual2Their team0 to 5")
+    expect(page.locator(".reasons table")).to_contain_text("usb.csv:100and 76 more")
     expect(page.locator("#detail figure svg")).to_have_count(2)
-    expect(page.locator("#votes tbody tr")).to_have_count(2)
+    expect(page.locator(".votes tbody tr")).to_have_count(2)
     expect(page.locator("#trust")).to_contain_text("99.0%")
-    expect(page.locator("#sources")).to_contain_text("Rejected: broken JSON3")
-
-
-@pytest.mark.browser
-def test_the_keyboard_searches_and_moves_through_cases_and_days(opened):
-    page = opened(three_cases())
-    user = page.locator(".person h2 small")
-    expect(user).to_have_text("ada")
+    expect(page.locator("#sources")).to_contain_text("a time that cannot be readFirst at logs/usb.csv, line 7")
     page.keyboard.press("ArrowLeft")
     expect(page.locator(".reasons")).to_contain_text("Copied 41 files")
     page.keyboard.press("ArrowDown")
-    expect(user).to_have_text("bo")
-    page.keyboard.press("/")
-    page.keyboard.type("MACHINES first")
-    expect(user).to_have_text("cy")
-    expect(page.locator("#shown")).to_have_text("1 of 3 shown")
-    page.keyboard.type(" nothing")
-    expect(page.locator("#detail")).to_have_text("No case matches.")
+    page.keyboard.press("ArrowDown")
+    expect(page.locator(".person .risk")).to_have_text("20")
 
 
 @pytest.mark.browser
-def test_filters_order_and_theme(opened):
-    page = opened(three_cases())
-    expect(page.locator("#shown")).to_have_text("3 of 3 shown")
-    page.select_option("#order", "latest")
-    expect(page.locator(".person h2 small")).to_have_text("cy")
-    page.select_option("#level", label="High only")
-    expect(page.locator(".case")).to_have_count(2)
-    page.select_option("#technique", "Exfiltration over USB")
-    expect(page.locator(".case")).to_have_count(1)
-    expect(page.locator("body")).to_have_css("background-color", "rgb(243, 244, 247)")
-    page.emulate_media(color_scheme="dark")
-    expect(page.locator("body")).to_have_css("background-color", "rgb(13, 16, 22)")
+def test_a_verdict_shows_and_lowers_the_risk(opened):
+    page = opened(ALERTS, verdicts={ALERTS[2].id: False}, link=f"#{ALERTS[2].id}")
+    expect(users(page)).to_have_text(["ada", "cy", "bo"])
+    expect(page.locator(".person .risk")).to_have_text("0")
+    expect(page.locator(".unfolded .badge")).to_have_text("benign")
+
+
+@pytest.mark.browser
+def test_a_search_matches_what_was_meant_and_as_the_console_does(opened):
+    page = opened(ALERTS)
+    wanted = {"3 - Assembly": ["bo"], "3 March 2026": ["ada", "bo"], "13 Mar": ["cy"], "3 April 2026": []}
+    wanted |= {"Tovan Reyl": ["ada", "bo"], "machin": ["cy"], "ADA march 2026": ["ada"], "Tovan Assembly 3": []}
+    for query, found in wanted.items():
+        page.fill("[name=q]", query)
+        expect(users(page)).to_have_text(found)
+    queries = [*wanted, "", "Zoë 7", "May 3, 2026 usb", "7", "10.0.0.1 ada", "a_b ٣"]
+    script = f"(() => {{ {bundle.script('parts/search.js')}; return {json.dumps(queries)}.map(readings); }})()"
+    assert page.evaluate(script) == [readings(query) for query in queries]
+
+
+@pytest.mark.browser
+def test_a_day_is_in_order_of_rank_and_the_address_keeps_all_choices(opened):
+    page = opened(ALERTS)
+    page.locator("#timeline .busy").nth(1).click()
+    expect(users(page)).to_have_text(["bo", "ada"])
+    page.go_back()
+    page.select_option("[name=order]", "latest")
+    page.fill("[name=q]", "copied")
     page.click("#theme")
-    expect(page.locator("body")).to_have_css("background-color", "rgb(243, 244, 247)")
-
-
-@pytest.mark.browser
-def test_a_bar_of_the_timeline_and_a_link_each_open_their_day(opened):
-    alerts = three_cases()
-    page = opened(alerts)
-    page.locator("#timeline .busy").first.click()
-    expect(page.locator("#shown")).to_have_text("1 of 3 shown")
-    expect(page.locator(".reasons")).to_contain_text("Copied 41 files")
-    assert page.url.endswith(f"#{alerts[0].id}")
-    page.goto(page.url.replace(alerts[0].id, alerts[-1].id))
     page.reload()
-    expect(page.locator(".person h2 small")).to_have_text("cy")
+    expect(users(page)).to_have_text(["bo", "ada"])
+    expect(page.locator("[name=q]")).to_have_value("copied")
+    expect(page.locator("body")).to_have_css("background-color", "rgb(13, 16, 22)")
+    page.goto(page.url.partition("#")[0] + "#feedfacefeedface")
+    expect(page.locator("#detail")).to_contain_text("Nothing here has the id feedfacefeedface")
+    assert page.url.endswith("#feedfacefeedface")
 
 
 @pytest.mark.browser
-def test_on_a_phone_nothing_overflows_and_a_tap_brings_the_details_up(opened):
-    page = opened([*three_cases(), an_alert("w" * 200, text="w" * 400, source="w" * 200)], RUN)
-    page.set_viewport_size({"width": 360, "height": 500})
-    page.locator(".case", has_text="www").click()
-    expect(page.locator(".person")).to_be_in_viewport()
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+def test_a_case_opens_at_its_top_and_on_a_phone_takes_the_keys(opened):
+    long = alert("w" * 200, 12, risk=1, text="w" * 400)
+    page = opened([*ALERTS, long], RUN, viewport={"width": 1280, "height": 500})
+    expect(page.locator(".person")).to_be_visible()
+    page.evaluate("scrollTo(0, 300)")
+    page.locator(".case").nth(1).click()
+    expect(page.locator(".person", has_text="Bo")).to_be_in_viewport(ratio=1)
+    page.go_back()
+    page.set_viewport_size({"width": 390, "height": 500})
+    page.locator(".case", has_text="www").press("Enter")
+    expect(page.locator("#detail")).to_be_focused()
+    assert page.evaluate("[scrollY, document.documentElement.scrollWidth]") == [0, 390]
+    page.keyboard.press("PageDown")
+    expect(page.locator(".back")).not_to_be_in_viewport()
 
 
 @pytest.mark.browser
 def test_hostile_text_stays_text_in_the_page(opened):
     hostile = '</script><script>alert(1)</script><img src=x onerror=alert(2)>"{{ 7*7 }}\u202e'
-    run = RunSummary(sources={hostile: 1}, rejected={hostile: 1})
-    page = opened([an_alert(hostile, text=hostile, source=hostile)], run)
+    page = opened([alert(hostile, text=hostile)], RunSummary(sources={hostile: 1}, rejected={hostile: 1}))
     for place in (".case", ".person", ".reasons", "#sources"):
         expect(page.locator(place)).to_contain_text(hostile.replace("\u202e", "\\u202e"))
     expect(page.locator("img")).to_have_count(0)
-
-
-@pytest.mark.browser
-def test_a_run_without_alerts_says_so(opened):
-    expect(opened([], RUN).locator("main h2")).to_have_text("No alerts")

@@ -44,6 +44,11 @@ def poll(consumer: Consumer, admin: AdminClient, ends: Mapping[Partition, int] |
             yield record
 
 
+def produced(record: Message) -> int:
+    """In microseconds."""
+    return int(record.timestamp()[1]) * 1000
+
+
 def _answers(admin: AdminClient, partitions: list[Partition], heard: float) -> bool:
     try:
         offsets(admin, partitions, timeout=_QUIET_SECONDS)

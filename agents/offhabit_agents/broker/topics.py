@@ -49,6 +49,8 @@ class Topics:
         self.features = f"{prefix}.internal.features"
         self.scores = f"{prefix}.internal.scores"
         self.receipts = f"{prefix}.internal.receipts"
+        self.shortlists = f"{prefix}.internal.shortlists"
+        self.decisions = f"{prefix}.internal.decisions"
         self.stateful_stages = ("window", *settings.detectors.enabled, "combiner")
         self.logs = {self.raw: RawTopic(self.raw)} | {topic.name: topic for topic in settings.kafka.topics}
         for name in self.logs:
@@ -79,6 +81,8 @@ class Topics:
             Topic(self.features, shards, _QUEUE),
             Topic(self.scores, 1, _QUEUE),
             Topic(self.receipts, 1),
+            Topic(self.shortlists, 1, _RECORD),
+            Topic(self.decisions, 1, _CHANGELOG),
             *(Topic(self.changelog(stage), self.shards(stage), _CHANGELOG) for stage in self.stateful_stages),
         ]
 

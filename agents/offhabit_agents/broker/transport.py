@@ -26,6 +26,7 @@ from offhabit.messages import (
     Scores,
     Sources,
     Transfer,
+    Tuning,
     Verdict,
 )
 from offhabit_agents.broker.message_cache import MessageCache, caches_of
@@ -51,6 +52,7 @@ _Sent = (
     | Hold
     | AddLate
     | LatePart
+    | Tuning
 )
 # A sender that died leaves the start of a message behind; its successor sends all of it again.
 _ABANDONED_SECONDS = 86_400

@@ -10,8 +10,9 @@ from confluent_kafka.admin import AdminClient
 from offhabit.schema.alerts import Alert, Provisional
 from offhabit.settings import Settings
 from offhabit_agents.broker.connection import Partition, offsets
-from offhabit_agents.broker.reading import open_reader, poll
+from offhabit_agents.broker.reading import open_reader, poll, produced
 from offhabit_agents.broker.topics import Topics, existing_partitions
+from offhabit_agents.client.decisions import Screen, screen
 
 _REMEMBERED = 200_000
 
@@ -32,7 +33,7 @@ def follow_alerts(
     partitions = alert_partitions(admin, settings, provisional)
     ends = None if follow else offsets(admin, partitions)
     with closing(open_reader(settings, offsets(admin, partitions, first=True))) as consumer:
-        for found in distinct_alerts(consumer, admin, ends, provisional, note):
+        for found in distinct_alerts(consumer, admin, ends, provisional, note, screen(admin, settings)):
             if found:
                 yield found[0]
 
@@ -43,13 +44,14 @@ def distinct_alerts(
     ends: dict[Partition, int] | None,
     provisional: bool,
     note: Callable[[str], None],
+    screened: Screen,
 ) -> Iterator[tuple[Alert | Provisional, int, int] | None]:
     """Each with its partition and offset. None stands for a moment in which there was none."""
     seen: dict[object, None] = {}
     for record in poll(consumer, admin, ends):
         if record is None:
             yield None
-        elif alert := _read(record, provisional, note):
+        elif (read := _read(record, provisional, note)) and (alert := screened(read, produced(record))):
             identity = hash(record.value()) if provisional else alert.id
             repeated, seen[identity] = identity in seen, None
             if len(seen) > _REMEMBERED:

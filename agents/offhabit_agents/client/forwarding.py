@@ -19,6 +19,7 @@ from offhabit.text import counted
 from offhabit_agents.broker.connection import REQUEST_SECONDS, Partition, offsets, open_consumer, reason_of
 from offhabit_agents.broker.reading import open_reader
 from offhabit_agents.broker.topics import Topics
+from offhabit_agents.client.decisions import screen
 from offhabit_agents.client.following import alert_partitions, distinct_alerts
 
 # Kafka forgets a position that is not committed again for a week, and a partition may be quiet for longer.
@@ -145,5 +146,5 @@ class Forwarder:
             closing(open_reader(settings, offsets(admin, partitions, first=True), self._group)) as reader,
             closing(open_consumer(settings, Topics(settings).group(f"{self._group}.resent"))) as other,
         ):
-            alerts = distinct_alerts(reader, admin, ends, self._provisional, self._note)
+            alerts = distinct_alerts(reader, admin, ends, self._provisional, self._note, screen(admin, settings))
             yield alerts, _Marks(reader, partitions), _Marks(other, partitions)

@@ -53,9 +53,11 @@ class Sender:
     def _post_directory(self) -> None:
         """It is in the windows' input before any of the events can be."""
         if self._snapshots:
-            ensure_topics(self._admin, self._settings, [self._topics.rows])
+            ensure_topics(self._admin, self._settings, [self._topics.rows, self._topics.scores])
         for snapshot in self._snapshots:
             post(self._writer, self._topics.rows, range(self._settings.shards), Directory(snapshot))
+        if self._snapshots and self._settings.pseudonyms.key:
+            post(self._writer, self._topics.scores, [0], Directory(self._snapshots[-1]))
         self._writer.confirm()
 
     def _produce(self, frames: Iterable[pl.DataFrame], advance: Callable[[float], None]) -> None:

@@ -36,23 +36,29 @@ def stored_summary(admin: AdminClient, settings: Settings) -> RunSummary | None:
     if (parts := stored_parts(admin, settings, "combiner")) is None:
         return None
     load(combiner, parts, settings)
-    events = users = 0
+    events = users = warming = 0
     for shard in range(settings.shards):
         if (parts := stored_parts(admin, settings, "window", shard)) is not None:
             window = WindowStage(settings, shard)
             load(window, parts, settings)
             status = window.status()
             events, users = events + status.ledger.scored + status.ledger.open, users + status.census.known
+            warming += status.census.warming
     ends = offsets(admin, partitions_of(admin, topics.logs))
-    rejects = Counter(
-        _kind_of(record.value() or b"")
-        for _, number in partitions_of(admin, [topics.rejects])
-        for record in read_partition(admin, settings, topics.rejects, number)
-    )
+    rejects: Counter[str] = Counter()
+    firsts: dict[str, str] = {}
+    for _, number in partitions_of(admin, [topics.rejects]):
+        for record in read_partition(admin, settings, topics.rejects, number):
+            reject = _reject_in(record.value() or b"")
+            rejects[reject.kind if reject else "other"] += 1
+            if reject and reject.kind not in firsts:
+                firsts[reject.kind] = combiner.masks.pseudonyms.text(str(reject))
     decided = combiner.status()
     return RunSummary(
         events=events,
         rejected=dict(rejects),
+        first_rejects=firsts,
+        anyone_scored=users > warming or decided.counts.alerts > 0,
         sources={f"{topic}:{number}": records for (topic, number), records in ends.items()},
         users=users,
         windows=decided.counts.windows,
@@ -62,8 +68,8 @@ def stored_summary(admin: AdminClient, settings: Settings) -> RunSummary | None:
     )
 
 
-def _kind_of(reject: bytes) -> str:
+def _reject_in(record: bytes) -> Reject | None:
     try:
-        return msgspec.json.decode(reject, type=Reject).kind
+        return msgspec.json.decode(record, type=Reject)
     except (msgspec.DecodeError, UnicodeError):
-        return "other"
+        return None

@@ -82,6 +82,8 @@ class IngestAgent(Agent):
             self._reader = LogReader(self.settings, snapshots)
             for snapshot in snapshots:
                 post(self.writer, self.topics.rows, self._shards, Directory(snapshot))
+            if self.settings.pseudonyms.key:
+                post(self.writer, self.topics.scores, [0], Directory(snapshots[-1]))
         if batches:
             self._post_sources()
         for batch in batches:

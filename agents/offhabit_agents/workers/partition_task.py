@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from offhabit.errors import OffhabitError
-from offhabit.messages import Closed, Features, LatePart, Message
+from offhabit.messages import Closed, Features, Forget, Forgotten, LatePart, Message
 from offhabit.schema.alerts import Alert, Provisional
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
@@ -106,6 +106,8 @@ class PartitionTask:
             route(self._writer, self._topics, output)
             note_progress()
             self._news |= isinstance(output, _WORTH_KEEPING)
+        if isinstance(message, Forget | Forgotten):
+            self._work += _WORK_SECONDS  # so that the stored state is without them soon
         seconds = time.monotonic() - started
         metrics.STEP_SECONDS.labels(self._name).observe(seconds)
         if isinstance(message, Features) and message.tick is None:

@@ -22,6 +22,7 @@ from offhabit.messages import (
 )
 from offhabit.reading.results import Reject
 from offhabit.schema.alerts import Alert, Provisional, to_json
+from offhabit.schema.shortlist import Shortlist, Unmasked
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages.calendar import Calendar
@@ -43,7 +44,11 @@ _late_told_at = -math.inf
 def build_stage(settings: Settings, name: str, shard: int) -> Stage:
     if name == "window":
         return WindowStage(settings, shard)
-    return CombinerStage(settings) if name == "combiner" else DetectorStage(settings, name, shard)
+    if name != "combiner":
+        return DetectorStage(settings, name, shard)
+    combiner = CombinerStage(settings)
+    combiner.for_console = True
+    return combiner
 
 
 def send_rejects(writer: StageWriter, rejects: Iterable[Reject]) -> None:
@@ -94,6 +99,8 @@ def route(writer: StageWriter, topics: Topics, output: msgspec.Struct) -> None:
             writer.write(topics.alerts, to_json(output), output.user.encode())
         case Provisional():
             writer.write(topics.provisional, to_json(output), output.user.encode())
+        case Shortlist() | Unmasked():
+            writer.write(topics.shortlists, msgspec.json.encode(output))
         case Finished() | Receipt() | LateReceipt():
             # Whoever waits for this goes on to read the alerts.
             writer.confirm()

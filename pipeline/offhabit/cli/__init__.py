@@ -21,7 +21,7 @@ INTERRUPTED = 130
 
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # The order of the help page, which is the order in which a new user meets them.
-_FIRST = ("demo", "scan", "explain", "parse", "worker", "doctor", "send", "alerts", "feedback")
+_FIRST = ("demo", "scan", "console", "explain", "parse", "worker", "doctor", "send", "alerts", "feedback")
 
 
 def _print_version(wanted: bool) -> None:

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from offhabit.cli.terminal import note
+from offhabit.errors import UsageError
 from offhabit.settings import Settings
 from offhabit.settings.loading import load_settings
 from offhabit.settings.webhook import Chat
@@ -51,6 +53,13 @@ _COMMON = [
     _option("budget", int | None, "N", f"The most alerts in a day. Default: {_DEFAULTS.budget}."),
     _option("prefix", str | None, "NAME", f"Of Kafka topics and consumer groups. Default: {_DEFAULTS.prefix}."),
 ]
+
+
+def http_address(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:(?:\[(?P<six>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*)):)?(?P<port>[0-9]{1,5})", text)
+    if not match or int(match["port"]) > 65535:
+        raise UsageError(f"--http must be HOST:PORT, not {text!r}")
+    return match["six"] or match["host"] or "127.0.0.1", int(match["port"])
 
 
 def _own_variables(parameters: list[inspect.Parameter]) -> Iterator[str]:

@@ -19,7 +19,7 @@ from offhabit.features.recent import Recent, recent_of
 from offhabit.features.renaming import earlier_names
 from offhabit.features.seating import seat
 from offhabit.hashing import hash_strings
-from offhabit.people.snapshot import Snapshot
+from offhabit.people.snapshot import Person, Snapshot
 from offhabit.profiles.accounts import Accounts
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import HOME
@@ -229,6 +229,10 @@ class Profiles:
         """Everyone with a model, but for those not seen since a state of format 1, which kept no names."""
         roster, warm = self.accounts.roster, self._warm()
         return [Listing(user, bool(warm[slot]), int(roster.last_seen[slot])) for slot, user in roster.names.items()]
+
+    def listed(self) -> list[Person]:
+        """Everyone in the directory, and the leavers who are remembered."""
+        return self.accounts.shared(STAFF).people
 
     def recent(self, user: str) -> Recent | None:
         if (slot := self.slot_of(user)) < 0:

@@ -11,6 +11,7 @@ from rich.text import Text
 from offhabit.arrays import Array, Floats
 from offhabit.features.recent import Recent
 from offhabit.outputs import summary
+from offhabit.outputs.habits import excess_of, habits_of
 from offhabit.outputs.terminal import inert
 from offhabit.schema.alerts import Identity
 from offhabit.text import counted
@@ -44,23 +45,11 @@ def print_explanation(
     else:
         if not recent.ready:
             console.print(f"Still warming up after {counted(len(recent.starts), 'active window')}: no score yet.")
-        excess = _excess(recent)
-        console.print("", _days(recent, past, alerts, zone), "", _habits(recent, excess), sep="\n")
+        excess = excess_of(recent)
+        console.print("", _days(recent, past, alerts, zone), "", _habits(recent), sep="\n")
         _print_departures(console, recent, excess, zone)
     console.print()
     _print_alerts(console, alerts, zone)
-
-
-def _excess(recent: Recent) -> Floats:
-    """For each window and feature, how far above the usual it was, or zero if that is nothing to remark on."""
-    observed, expected = recent.observed.astype(float), recent.expected
-    measures = np.array([feature.measure for feature in recent.features])
-    # One more ordinary event is never news; one new machine or one sign-in at night can be.
-    notable = (expected < 0.1) & ~np.isin(measures, ("count", "distinct", "recipients"))
-    bar = np.where(notable, 0.5, 2 * expected + 2 * np.sqrt(expected) + 2)
-    times = (observed + 1) / (expected + 1)
-    sized = measures == "bytes"
-    return np.where(observed > np.where(sized, 10 * expected, bar), np.where(sized, np.log1p(times), times), 0)
 
 
 def _bars(values: Array, most: float, odd: Array) -> Text:
@@ -103,22 +92,20 @@ def _days(recent: Recent, past: list[Past], alerts: list[Entry], zone: tzinfo) -
     return table
 
 
-def _habits(recent: Recent, excess: Floats) -> Table:
-    """What departed most from habit comes first: on one day, and then on average."""
-    table = _table("Activity", "Usual", "Lately", "Highest", "Day by day", figures=range(1, 4))
-    highest, lately = recent.observed.max(axis=0), recent.observed.mean(axis=0)
-    done = np.flatnonzero((highest >= 0.5) | (recent.expected >= 0.5))
-    rise = (lately + 1) / (recent.expected + 1)
-    for column in done[np.lexsort((-rise[done], -excess.max(axis=0)[done]))][:_HABITS_SHOWN]:
-        feature, values, odd = recent.features[column], recent.observed[:, column], excess[:, column] > 0
+def _habits(recent: Recent) -> Table:
+    table, habits = (
+        _table("Activity", "Usual", "Lately", "Highest", "Day by day", figures=range(1, 4)),
+        habits_of(recent),
+    )
+    for habit in habits[:_HABITS_SHOWN]:
         table.add_row(
-            inert(wording.label(feature)),
-            *(wording.amount(feature, mean[column]).replace("less than ", "<") for mean in (recent.expected, lately)),
-            Text(wording.amount(feature, highest[column]), _ODD if odd.any() else ""),
-            _bars(values, max(highest[column], recent.expected[column]), odd),
+            inert(habit.label),
+            *(mean.replace("less than ", "<") for mean in (habit.usual, habit.lately)),
+            Text(habit.highest, _ODD if any(habit.odd) else ""),
+            _bars(np.array(habit.values), habit.top, np.array(habit.odd)),
         )
-    if len(done) > _HABITS_SHOWN:
-        table.add_row(Text(f"and {len(done) - _HABITS_SHOWN} more", "dim"))
+    if len(habits) > _HABITS_SHOWN:
+        table.add_row(Text(f"and {len(habits) - _HABITS_SHOWN} more", "dim"))
     return table
 
 

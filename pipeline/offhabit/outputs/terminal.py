@@ -41,6 +41,13 @@ def print_alert(console: Console, alert: Finding) -> None:
         if event := next((event for event in behind if event not in shown), None):
             shown.add(event)
             _print_indented(console, "    ", inert(event, "dim"))
+    if len({step.time for step in alert.story}) > 1:
+        places = {reason.feature: place for place, reason in enumerate(alert.reasons[:_REASONS_SHOWN], 1)}
+        steps = [f"{step.time:%H:%M} ({places[step.feature]})" for step in alert.story if step.feature in places]
+        if len(steps) > 1:
+            _print_indented(console, "  ", inert(f"In time order, the reasons began at {', '.join(steps)}.", "dim"))
+    if alert.stakes.because:
+        _print_indented(console, "  ! ", inert(f"At stake: {'; '.join(alert.stakes.because)}.", "yellow"))
     if alert.next_step:
         _print_indented(console, "  → ", inert(alert.next_step, "green"))
     case = f"alert {alert.case.alerts} of {alert.case.id}" if alert.case.alerts > 1 else "new case"

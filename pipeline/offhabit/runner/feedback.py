@@ -4,6 +4,7 @@ from pathlib import Path
 
 from offhabit.errors import OffhabitError
 from offhabit.messages import Verdict
+from offhabit.runner.keeper import Keeper
 from offhabit.runner.store import locked, require_state, write_state
 from offhabit.settings import Settings
 from offhabit.stages.combiner import CombinerStage, Receipt
@@ -20,8 +21,11 @@ def record_verdict(state: Path, settings: Settings, alert_id: str, verdict: bool
     with locked(state):
         stored, combiner = require_state(state, settings), CombinerStage(settings)
         load(combiner, stored.stages[_COMBINER], settings)
+        keeper = Keeper(state, settings, stored.runner)
+        keeper.pass_on_pending(combiner)  # earlier verdicts, which must not overrule this one later
         if Receipt(alert_id, verdict, known=True) not in list(combiner.handle(Verdict(alert_id, verdict))):
             days = settings.alerts.remember_days
             raise OffhabitError(f"the state in {state} has no alert {printable(alert_id)} in its last {days} days")
         stored.stages[_COMBINER] = dump(combiner, settings)
         write_state(state, stored, settings)
+        keeper.stored()

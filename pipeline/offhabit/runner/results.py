@@ -8,10 +8,12 @@ from typing import Self
 from zoneinfo import ZoneInfo
 
 import msgspec
+import numpy as np
 
 from offhabit.atomic_file import replacing
 from offhabit.outputs.export import encode
 from offhabit.outputs.report import render
+from offhabit.people.masking import masked_alert
 from offhabit.runner.scan import Scan
 from offhabit.runner.scores_file import ScoresFile
 from offhabit.schema.alerts import Alert, RunSummary, Schema
@@ -45,6 +47,8 @@ class Results:
         self._census_before = [window.profiles.census() for window in scan.pipeline.windows]
         self._ledger_before = scan.pipeline.ledger()
         self._user_windows = 0
+        self._users: set[str] = set()
+        self._anyone_scored = False
         with ExitStack() as files:
             self._alerts_file = files.enter_context(replacing(alerts)) if alerts else None
             self._report_file = files.enter_context(replacing(report)) if report else None
@@ -69,22 +73,38 @@ class Results:
                     self._alerts_file.write(encode(output, self._schema) + b"\n")
             elif isinstance(output, WindowScores):
                 self._user_windows += len(output.users)
+                self._users.update(output.users if self._report_file else ())
+                self._anyone_scored = self._anyone_scored or bool(np.isfinite(output.score).any())
                 if self._scores_file:
                     self._scores_file.add(output)
         if self._scores_file:
             self._scores_file.flush()
         if self._report_file:
-            self._report_file.write(render(self.alerts, self.summary()).encode())
+            self._report_file.write(self._report().encode())
+
+    def _report(self) -> str:
+        """With a state, of all the alerts that it keeps."""
+        combiner, keeper = self._scan.pipeline.combiner, self._scan.keeper
+        pseudonyms, entries = combiner.masks.pseudonyms, combiner.ledger.entries()
+        kept = [masked_alert(alert, pseudonyms) for alert in keeper.findings.alerts()] if keeper else []
+        verdicts = {pseudonyms.id(entry.id): entry.verdict for entry in entries if entry.verdict is not None}
+        return render([*kept, *self.alerts], self.summary(), verdicts)
 
     def summary(self) -> RunSummary:
         """Of this scan alone, though the state may hold earlier ones."""
         totals, pipeline = self._scan.totals, self._scan.pipeline
-        status = pipeline.combiner.status()
+        status, hidden = pipeline.combiner.status(), pipeline.combiner.masks.pseudonyms.text
         return RunSummary(
             events=totals.overall.events,
             rejected=totals.overall.rejects,
-            sources={name: tally.events for name, tally in totals.sources.items()},
-            users=sum(window.profiles.census().known for window in pipeline.windows),
+            first_rejects={
+                kind: hidden(f"{source}, {example.partition(chr(10))[0]}")
+                for source, tally in reversed(totals.sources.items())
+                for kind, example in tally.examples.items()
+            },
+            sources={hidden(name): tally.events for name, tally in totals.sources.items()},
+            users=max(len(self._users), sum(window.profiles.census().known for window in pipeline.windows)),
+            anyone_scored=self._anyone_scored,
             windows=status.counts.windows - self._before.windows,
             held_back=status.counts.held_back - self._before.held_back,
             suppressed=status.counts.suppressed - self._before.suppressed,
@@ -94,6 +114,9 @@ class Results:
     def lines(self) -> list[str]:
         """What was read, what was decided, and what could not be yet."""
         summary, lines = self.summary(), self._scan.totals.lines()
+        if pseudonyms := self._scan.pipeline.combiner.masks.pseudonyms:
+            # A record that could not be read may hold a name that nobody knows.
+            lines = [pseudonyms.text(line) for line in lines if not line.lstrip().startswith("record: ")]
         if self._scan.lines_known:
             lines.append(f"Skipped {counted(self._scan.lines_known, 'line')} already read.")
         decided = [counted(len(self.alerts), "alert")]

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import msgspec
 import polars as pl
 
 from offhabit.formats.reader import LogReader
-from offhabit.messages import Late
+from offhabit.messages import Directory, Late
 from offhabit.people.directory import directory_of
 from offhabit.reading.results import Tally, Totals
 from offhabit.reading.sources import Source
 from offhabit.runner.ahead import ahead
+from offhabit.runner.keeper import Keeper
 from offhabit.runner.ordering import TimeOrder
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.seen import Seen
@@ -38,6 +40,9 @@ class Scan:
         self._continues = stored is not None
         self.pipeline = Pipeline(settings, stored)
         self.pipeline.add_directory(snapshots)
+        for snapshot in snapshots[-1:]:
+            list(self.pipeline.combiner.handle(Directory(snapshot)))
+        self.keeper: Keeper | None = None
         self.totals = Totals()
         self.lines_known = 0
 
@@ -49,6 +54,7 @@ class Scan:
         with TimeOrder() as order:
             with progress("Reading", sum(source.size for source in sources) or None) as advance:
                 frames = self._read(sources, advance)
+                frames = self.keeper.counting(frames, self.totals) if self.keeper else frames
                 # A thread that waits on a pipe cannot be interrupted.
                 with closing(ahead(frames) if all(source.rereadable for source in sources) else frames) as parsed:
                     for events in parsed:
@@ -56,7 +62,8 @@ class Scan:
             if not self._continues or (self.totals.overall.read and not self.lines_known):
                 self.totals.require_readable()
             with progress("Scoring", order.rows) as advance:
-                for output in self.pipeline.run_in_order(order, close, advance):
+                run = partial(self.pipeline.run_in_order, close=close, advance=advance)
+                for output in self.keeper.around(self.pipeline, run, order) if self.keeper else run(order):
                     if isinstance(output, Late):
                         self._count_late(output)
                     else:
@@ -79,6 +86,7 @@ class Scan:
     def stored(self) -> Stored:
         stored = self.pipeline.stored()
         stored.runner["seen"] = (self._seen or Seen()).encode()
+        stored.runner |= self.keeper.parts() if self.keeper else {}
         return stored
 
 
@@ -89,6 +97,10 @@ def scanning(settings: Settings, state: Path | None = None) -> Iterator[Scan]:
         yield Scan(settings)
         return
     with locked(state):
-        scan = Scan(settings, read_state(state, settings), remember=True)
+        stored = read_state(state, settings)
+        scan = Scan(settings, stored, remember=True)
+        scan.keeper = Keeper(state, settings, stored.runner if stored else {})
+        del stored
         yield scan
         write_state(state, scan.stored(), settings)
+        scan.keeper.stored()

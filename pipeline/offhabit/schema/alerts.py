@@ -184,9 +184,11 @@ class RunSummary(msgspec.Struct, frozen=True, kw_only=True):
 
     events: int = 0
     rejected: dict[str, int] = {}  # by reason
+    first_rejects: dict[str, str] = {}  # where the first of each kind is, and why
     sources: dict[str, int] = {}  # events from each
     users: int = 0
     windows: int = 0
+    anyone_scored: bool = True
     held_back: int = 0
     suppressed: int = 0
     reliabilities: dict[str, Trust] = {}

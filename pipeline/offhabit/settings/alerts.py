@@ -16,17 +16,18 @@ class Suppression(Section, frozen=True):
     feature: Annotated[
         str, Meta(min_length=1, description="As in an alert's reasons, such as `media.*`. Other reasons still alert.")
     ] = "*"
+    team: Annotated[str | None, Meta(description="Only for this team or department of the directory.")] = None
 
     def __post_init__(self) -> None:
-        if self.user == self.feature == "*":
-            raise ValueError("a suppression rule needs a user or a feature")
+        if self.user == self.feature == "*" and not self.team:
+            raise ValueError("a suppression rule needs a user or a feature, or a team")
 
 
 class AlertSettings(Section, frozen=True):
     """Which scores become alerts."""
 
     suppress: Annotated[
-        tuple[Suppression, ...], Meta(description="Rules, each with `until` and a `user`, a `feature` or both.")
+        tuple[Suppression, ...], Meta(description="Rules, each with `until` and any of `user`, `team` and `feature`.")
     ] = ()
     watch: Annotated[
         tuple[str, ...],

@@ -13,14 +13,17 @@ from msgspec.structs import asdict, replace
 from offhabit import codec
 from offhabit.arrays import Floats
 from offhabit.ensemble.fusion import Fusion
-from offhabit.messages import Closed, Explanation, Forgotten, LatePart, Message, Scores, Verdict
+from offhabit.messages import Closed, Directory, Explanation, Forgotten, LatePart, Message, Scores, Tuning, Verdict
+from offhabit.people.pseudonyms import Pseudonyms
 from offhabit.schema.alerts import Alert, Provisional, Trust
 from offhabit.schema.events import DAY
 from offhabit.settings import Settings
 from offhabit.stages.inbox import Inbox, Scored
 from offhabit.stages.late_inbox import LateInbox, LateRun
+from offhabit.stages.masks import Masks
 from offhabit.triage.compose import compose, entry_of, local_time
 from offhabit.triage.ledger import Entry, Ledger, case_id, late_alert_id
+from offhabit.triage.near_misses import shortlist
 from offhabit.triage.policy import Candidate, Policy
 from offhabit.triage.ranking import Ranking
 from offhabit.triage.score_history import Past, ScoreHistory
@@ -91,6 +94,17 @@ class _Books(msgspec.Struct):
     sent: dict[date, int] = {}  # final alerts on the latest day
     raised_on: dict[date, int] = {}  # provisional ones on the days still open
     raised: dict[str, _Raised] = {}
+    tuning: Tuning = msgspec.field(default_factory=Tuning)
+
+
+def _under_pseudonyms(scores: WindowScores, masks: Masks) -> WindowScores:
+    """In their order, since the order of the real names would give those away."""
+    users = list(map(masks.pseudonyms.of, scores.users))
+    order = sorted(range(len(users)), key=users.__getitem__)
+    detectors = {name: column[order] for name, column in scores.detectors.items()}
+    return WindowScores(
+        scores.start, scores.end, sorted(users), scores.score[order], scores.probability[order], detectors
+    )
 
 
 class CombinerStage:
@@ -106,8 +120,20 @@ class CombinerStage:
         self._learned: dict[str, bytes] = {}  # the parts that change only with a window or a verdict
         self.ledger = Ledger()
         self.history = ScoreHistory()
+        self.masks = Masks(settings)
+        self.for_console = False  # also send shortlists, and alerts without their pseudonyms
 
     def handle(self, message: Message) -> Iterator[msgspec.Struct]:
+        """The state has real names and ids. Pseudonyms are put on as the outputs leave."""
+        for output in self._handle(message):
+            if isinstance(output, Alert | Provisional):
+                yield from self.masks.hide(output, also_unmasked=self.for_console)
+            elif isinstance(output, WindowScores) and self._settings.pseudonyms.key:
+                yield _under_pseudonyms(output, self.masks)
+            else:
+                yield output
+
+    def _handle(self, message: Message) -> Iterator[msgspec.Struct]:
         if isinstance(message, Scores):
             self._books.counts.late_scores += self._inbox.is_late(message)
             self._inbox.add(message)
@@ -127,7 +153,14 @@ class CombinerStage:
             if self._inbox.has_forgotten(message):
                 self._forget(message.user)
         elif isinstance(message, Verdict):
-            yield Receipt(message.alert_id, message.verdict, self._record(message))
+            alert = self.masks.real_id(
+                message.alert_id, [*self._books.raised, *(it.id for it in self.ledger.entries())]
+            )
+            yield Receipt(message.alert_id, message.verdict, self._record(Verdict(alert, message.verdict)))
+        elif isinstance(message, Tuning):
+            self._tune(message)
+        elif isinstance(message, Directory):
+            self.masks.add_directory(message.snapshot)
         else:
             raise TypeError(f"the combiner takes no {type(message).__name__}")
 
@@ -140,8 +173,8 @@ class CombinerStage:
                 "fusion": codec.encode(self._fusion.get_state()),
                 "ledger": codec.encode(self.ledger.entries()),
             }
-        inboxes = self._inbox.snapshot() | self._late.snapshot()
-        return {"books": codec.encode(self._books)} | self._learned | inboxes | self.history.snapshot()
+        others = self._inbox.snapshot() | self._late.snapshot() | self.history.snapshot() | self.masks.snapshot()
+        return {"books": codec.encode(self._books)} | self._learned | others
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         self._books = codec.decode(parts["books"], _Books)
@@ -151,8 +184,17 @@ class CombinerStage:
         self._inbox.restore(parts)
         self._late.restore(parts)
         self.history.restore(parts)
+        self.masks.restore(parts)
+        self._tune(self._books.tuning)
+
+    def _tune(self, tuning: Tuning) -> None:
+        self._books.tuning = tuning
+        self._policy.tune(tuning)
 
     def _forget(self, user: str) -> None:
+        rules, watch = self._books.tuning.suppress, self._books.tuning.watch
+        self._tune(Tuning([rule for rule in rules if rule.user != user], [each for each in watch if each != user]))
+        self.masks.forget(user)
         for entry in self.ledger.of_user(user):
             self._fusion.pin(entry.id, {}, None)
         self._books.raised = {name: each for name, each in self._books.raised.items() if each.notice.user != user}
@@ -179,6 +221,7 @@ class CombinerStage:
         for candidate in selection.chosen:
             self.ledger.add(entry_of(candidate, ranking))
         self.history.add(ranking.start, ranking.users, ranking.score, ranking.high_features())
+        self.masks.add_window(ranking.start, scored.contexts.values())
         books.sent = {day: sent + len(alerts)}
         books.raised_on = {other: count for other, count in books.raised_on.items() if other >= day}
         books.counts.windows += 1
@@ -189,6 +232,10 @@ class CombinerStage:
             ranking.start, ranking.end, ranking.users, ranking.score, ranking.fused.probability, ranking.detectors
         )
         yield from alerts
+        if self.for_console:
+            yield shortlist(
+                ranking, candidates, selection, alerts, Pseudonyms(self._settings.pseudonyms.key).fingerprint
+            )
         yield from self._settle(ranking, {alert.id: alert for alert in alerts})
 
     def _judge_late(self, scored: Scored, run: LateRun) -> Iterator[Alert]:

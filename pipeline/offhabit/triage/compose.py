@@ -28,14 +28,13 @@ from offhabit.signals.verbs import shortened
 from offhabit.triage import wording
 from offhabit.triage.drivers import Driver
 from offhabit.triage.ledger import Entry, alert_id, case_id, risk_of
-from offhabit.triage.particulars import events_behind, particulars_of
+from offhabit.triage.particulars import LONGEST_FIELD, events_behind, identity_of, particulars_of
 from offhabit.triage.policy import Candidate
 from offhabit.triage.ranking import Ranking, Story
 from offhabit.triage.score_history import Past
 
 _HIGH = 2.0  # nats
 _REASONS_ADVISED_ON = 3
-_LONGEST_FIELD = 300
 _PARTITION = re.compile(r"([A-Za-z0-9._-]+):([0-9]+)")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -85,7 +84,7 @@ def compose(
         next_step=_next_step(leading),
         case=Case(entry.case, local_time(case[0].start, zone), len(case), round(risk_of(case, ranking.start), 1)),
         votes={name: round(vote, 4) for name, vote in entry.votes.items()},
-        person=_identity(story) if story else Identity(),
+        person=identity_of(story) if story else Identity(),
         watched=candidate.watched,
         stakes=Stakes(float(ranking.stakes[candidate.row]), ranking.at_stake(candidate.user)),
         story=[
@@ -165,11 +164,6 @@ def _peers(story: Story, driver: Driver) -> Peers | None:
     return Peers(story.context.peer_kind[group], round(low, 2), round(high, 2)) if math.isfinite(low + high) else None
 
 
-def _identity(story: Story) -> Identity:
-    person = story.context.people.row(story.row, named=True)
-    return Identity(**{field: _clipped(person.get(field)) for field in Identity.__struct_fields__})
-
-
 def _exhibit(feature: str, event: Event, zone: tzinfo) -> Evidence:
     place = {"file": event["source"], "line": event["position"]}
     if partition := _PARTITION.fullmatch(event["source"] or ""):
@@ -177,7 +171,7 @@ def _exhibit(feature: str, event: Event, zone: tzinfo) -> Evidence:
     return Evidence(
         feature=feature,
         time=local_time(event["time"], zone),
-        action=shortened(event["action"], _LONGEST_FIELD),
+        action=shortened(event["action"], LONGEST_FIELD),
         outcome="failure" if event["failed"] else "success",
         count=event["count"] or 1,
         **{field.name: _shown(event.get(field.column)) for field in EVIDENCE_FIELDS},
@@ -210,4 +204,4 @@ def _shown(value: object) -> object:
 
 
 def _clipped(text: str | None) -> str | None:
-    return text and shortened(text, _LONGEST_FIELD)
+    return text and shortened(text, LONGEST_FIELD)

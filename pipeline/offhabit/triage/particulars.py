@@ -3,6 +3,7 @@
 import numpy as np
 
 from offhabit.features.context import NO_COLUMN
+from offhabit.schema.alerts import Identity
 from offhabit.schema.events import CATEGORIES
 from offhabit.signals.registry import measure_of
 from offhabit.signals.signal import Event, Particulars
@@ -11,7 +12,14 @@ from offhabit.signals.verbs import LONGEST_NAME, shortened
 from offhabit.triage.drivers import Driver
 from offhabit.triage.ranking import Story
 
+LONGEST_FIELD = 300
 _ROOM_FOR_NAMES = 60
+
+
+def identity_of(story: Story) -> Identity:
+    person = story.context.people.row(story.row, named=True)
+    given = {field: person.get(field) for field in Identity.__struct_fields__}
+    return Identity(**{field: text and shortened(text, LONGEST_FIELD) for field, text in given.items()})
 
 
 def events_behind(story: Story, driver: Driver) -> list[Event]:

@@ -45,6 +45,11 @@ def alerts(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the alerts so far as a page that works offline.")
     ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="WHEN", help="Only windows that end after this day or time, or in the last such as 7d."),
+    ] = None,
+    user: Annotated[str | None, typer.Option(metavar="NAME", help="Only this person's.")] = None,
     webhook: WebhookOption = None,
     chat: ChatOption = None,
     resend: ResendOption = False,
@@ -54,17 +59,21 @@ def alerts(
         raise UsageError("--report takes final alerts only: leave out --provisional")
     if report and webhook:
         raise UsageError("--report takes all alerts, and --webhook only the new ones: run them apart")
+    if webhook and (since is not None or user is not None):
+        raise UsageError("--webhook keeps its place among all alerts: leave out --since and --user")
     if (chat or resend) and not webhook:
         raise UsageError("--chat and --resend need --webhook, or OFFHABIT_WEBHOOK")
     if chat and schema != "offhabit":
         raise UsageError("--chat and --schema each choose the webhook's body: give one")
 
+    from offhabit.outputs.choosing import chooser
     from offhabit.outputs.webhook import Webhook
     from offhabit.schema.alerts import Alert
     from offhabit_agents.broker.connection import connect, kafka_errors
     from offhabit_agents.client.following import follow_alerts
     from offhabit_agents.client.forwarding import Forwarder
 
+    wanted = chooser(settings, since, user)
     hook = Webhook(webhook, schema, note, chat=chat, settings=settings.webhook) if webhook else None
     as_json = as_json or (schema != "offhabit" and not hook)
     show, kept = _printer(as_json, schema), []
@@ -78,13 +87,14 @@ def alerts(
             found = forwarder.resend() if resend else forwarder.forward(follow=follow)
         else:
             found = follow_alerts(admin, settings, note, provisional=provisional, follow=follow)
-        for alert in found:
+        for alert in filter(wanted, found):
             if isinstance(alert, Alert) and report:
                 kept.append(alert)
             if as_json or not report:
                 show(alert)
         if report:
             from offhabit.outputs.report import write_report
+            from offhabit_agents.client.decisions import given_verdicts
             from offhabit_agents.client.stored import stored_summary
 
-            write_report(report, kept, stored_summary(admin, settings))
+            write_report(report, kept, stored_summary(admin, settings), given_verdicts(admin, settings))

@@ -36,7 +36,8 @@ def _in_a_scan(settings: Settings, state: Path, alerts: Path | None, schema: Sch
         require_state(state, settings)  # says that there is none, before the lock would make the folder
     with scanning(settings, state) as run, delivered_before_storing():
         with Results(run, settings, alerts, schema=schema) as results:
-            *outputs, receipt = run.pipeline.add_late()
+            assert run.keeper
+            *outputs, receipt = run.keeper.around(run.pipeline, lambda _: iter(run.pipeline.add_late()), [])
             results.collect(outputs)
         if not (alerts and is_standard_output(alerts)):
             print_alerts(results.alerts, saved=bool(alerts))

@@ -27,6 +27,7 @@ def _path(text: str, metavar: str = "FILE") -> typer.models.OptionInfo:
 def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directory: str | None) -> "list[Source]":
     """A folder of logs may also hold the scan's outputs, state and directory, which are not logs."""
     from offhabit.reading.sources import find_sources
+    from offhabit.runner.keeper import OWN_FOLDERS
     from offhabit.runner.store import LOCK_FILE, STATE_FILE
 
     written = [path.resolve() for path in outputs]
@@ -34,12 +35,12 @@ def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directo
     for path, resolved in zip(outputs, written, strict=True):
         if (resolved in named and str(path) != "-") or (written.count(resolved) > 1 and not path.is_char_device()):
             raise UsageError(f"{path} is named twice: each output needs a file of its own")
-    own = [state / STATE_FILE, state / LOCK_FILE] if state else []
+    own = [state / name for name in (STATE_FILE, LOCK_FILE, *OWN_FOLDERS)] if state else []
     others = {path.resolve() for path in [*outputs, *own, *([Path(directory)] if directory else [])]} - named
     return [
         each
         for each in find_sources(paths)
-        if not each.path or (at := each.path.resolve()) in named or others.isdisjoint([at, at.parent])
+        if not each.path or (at := each.path.resolve()) in named or others.isdisjoint([at, *at.parents[:2]])
     ]
 
 

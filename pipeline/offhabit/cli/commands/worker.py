@@ -1,20 +1,11 @@
 """`offhabit worker`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from offhabit.cli.options import FileAndBrokerSettings
-from offhabit.errors import UsageError
-
-
-def _address(text: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:(?:\[(?P<six>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*)):)?(?P<port>[0-9]{1,5})", text)
-    if not match or int(match["port"]) > 65535:
-        raise UsageError(f"--http must be HOST:PORT, not {text!r}")
-    return match["six"] or match["host"] or "127.0.0.1", int(match["port"])
+from offhabit.cli.options import FileAndBrokerSettings, http_address
 
 
 def worker(
@@ -46,7 +37,7 @@ def worker(
     json_logs: Annotated[bool, typer.Option("--json-logs", envvar="OFFHABIT_JSON_LOGS", help="Log as JSON.")] = False,
 ) -> None:
     """Run the pipeline on Kafka, until stopped."""
-    address = None if http is None else _address(http)
+    address = None if http is None else http_address(http)
 
     from offhabit_agents.broker.connection import kafka_errors
     from offhabit_agents.workers.logs import configure_logs, failure_logged

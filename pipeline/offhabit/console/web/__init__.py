@@ -1,0 +1,1 @@
+"""The console over HTTP: who may come in, the JSON API and the pages."""
