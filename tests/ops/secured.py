@@ -50,13 +50,16 @@ class SecuredBroker(LocalBroker):
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": folder / "authority.crt",
             "listener.name.mutual.ssl.client.auth": "required",
-            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+            "connections.max.reauth.ms": 3_600_000,  # so that a connection ends with its token
             "num.network.threads": 1,
         }
         plain = _LOGIN.format("plain.PlainLoginModule", " ".join(f'user_{user}="{escaped}"' for user in USERS))
         scram = _LOGIN.format("scram.ScramLoginModule", "")
+        bearer = _LOGIN.format("oauthbearer.OAuthBearerLoginModule", 'unsecuredLoginStringClaim_sub="broker"')
+        logins = {"plain": plain, "scram-sha-256": scram, "scram-sha-512": scram, "oauthbearer": bearer}
         for listener in ("sasl", "sasltls"):
-            for mechanism, login in {"plain": plain, "scram-sha-256": scram, "scram-sha-512": scram}.items():
+            for mechanism, login in logins.items():
                 properties[f"listener.name.{listener}.{mechanism}.sasl.jaas.config"] = login
         for key, value in properties.items():
             self._command += ["--set", f"{key}={value}"]

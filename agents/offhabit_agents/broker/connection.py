@@ -18,6 +18,8 @@ from offhabit.errors import OffhabitError, UsageError
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.settings.kafka import KafkaSettings
+from offhabit_agents.broker.log_cluster import TwoClusters, clusters_of, foreign_topics, of_log_cluster
+from offhabit_agents.broker.tokens import Tokens, shared_tokens
 
 Partition = tuple[str, int]
 P = ParamSpec("P")
@@ -59,6 +61,11 @@ _DIAGNOSES = [
     ("SSL handshake failed", "it does not speak TLS at that port", _CHECK_LISTENER),
     ("mechanism handshake failed", "it does not offer that SASL mechanism at that port", _CHECK_LISTENER),
     (
+        "SASL authentication error.*(invalid_token|insufficient_scope|OAUTHBEARER)",
+        "it refuses the token",
+        "check kafka.oauth, and that the brokers trust the token's issuer and expect its audience and scope",
+    ),
+    (
         "SASL authentication error",
         "it refuses the user name or the password",
         "check kafka.username, the password, and that the user has one for the mechanism in kafka.sasl",
@@ -82,6 +89,12 @@ def password(kafka: KafkaSettings) -> str | None:
     except (OSError, UnicodeDecodeError) as error:
         reason = error.strerror if isinstance(error, OSError) else "not text"
         raise UsageError(f"kafka.password_file: cannot read {kafka.password_file}: {reason}") from None
+
+
+def tokens(kafka: KafkaSettings) -> Tokens | None:
+    if kafka.sasl != "OAUTHBEARER":
+        return None
+    return shared_tokens(kafka.oauth, kafka.username, password(kafka), kafka.ca_file)
 
 
 def tls_context(kafka: KafkaSettings) -> ssl.SSLContext | None:
@@ -132,9 +145,12 @@ def client_config(settings: Settings) -> dict[str, Any]:
         "ssl.key.location": kafka.key_file,
         "ssl.key.password": kafka.key_password,
         "sasl.mechanism": kafka.sasl,
-        "sasl.username": kafka.username,
-        "sasl.password": password(kafka),
     }
+    if source := tokens(kafka):
+        source.current()  # librdkafka would say only that it got none
+        config["oauth_cb"] = source.for_librdkafka
+    else:
+        config |= {"sasl.username": kafka.username, "sasl.password": password(kafka)}
     return {key: value for key, value in config.items() if value is not None}
 
 
@@ -174,7 +190,7 @@ def kafka_errors(settings: Settings) -> Iterator[None]:
     try:
         yield
     except KafkaException as error:
-        raise OffhabitError(f"Kafka at {settings.broker}: {reason_of(error)}") from None
+        raise OffhabitError(f"Kafka at {clusters_of(settings)}: {reason_of(error)}") from None
 
 
 class Unreachable(OffhabitError):
@@ -184,7 +200,12 @@ class Unreachable(OffhabitError):
 
 
 def connect(settings: Settings) -> AdminClient:
-    """An admin client that has been answered by the broker."""
+    """An admin client that has been answered by the broker. It knows every topic of logs, on whichever cluster."""
+    own, theirs = _connect(settings), of_log_cluster(settings)
+    return TwoClusters(own, lambda: _connect(theirs), foreign_topics(settings)) if theirs else own
+
+
+def _connect(settings: Settings) -> AdminClient:
     errors: deque[KafkaError] = deque(maxlen=20)
 
     def remember(error: KafkaError) -> None:

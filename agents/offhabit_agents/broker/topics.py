@@ -12,6 +12,7 @@ from offhabit.errors import OffhabitError, UsageError
 from offhabit.settings import Settings
 from offhabit.settings.kafka import RawTopic
 from offhabit_agents.broker.connection import REQUEST_SECONDS, Partition
+from offhabit_agents.broker.log_cluster import foreign_topics
 
 # Messages and state are cut into chunks that pass Kafka's default limit of 1 MiB with room to spare.
 CHUNK_BYTES = 900_000
@@ -133,6 +134,8 @@ def ensure_topics(admin: AdminClient, settings: Settings, only: Iterable[str] | 
             for fault, remedy in faults_of(topic, counts[topic.name], configs.get(topic.name)):
                 raise UsageError(f"{fault}: {remedy}")
     if missing := [topic for topic in wanted if topic.name not in counts]:
+        for name in set(foreign_topics(settings)) & {topic.name for topic in missing}:
+            raise UsageError(f"kafka.topics: there is no topic {name} at {settings.kafka.logs.broker}")
         for name, error in create(admin, settings, missing).items():
             raise OffhabitError(f"topic {name} is missing, and cannot be created ({error.str()}): {ASK_DOCTOR}")
         _await_listing(admin, missing)

@@ -33,7 +33,7 @@ class Sender:
         self._snapshots = directory_of(settings)
         self._reader = LogReader(settings, self._snapshots)
         self._admin: AdminClient = connect(settings)
-        self._writer = Writer(settings, patience=_PATIENCE_SECONDS, compression="lz4")
+        self._writer = Writer(settings, patience=_PATIENCE_SECONDS, compression=settings.kafka.compression)
         self._latest: int | None = None
 
     def send(self, sources: list[Source], progress: Progress, *, may_be_empty: bool) -> None:

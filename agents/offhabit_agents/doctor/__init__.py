@@ -8,12 +8,14 @@ from confluent_kafka import KafkaException
 from offhabit.errors import OffhabitError
 from offhabit.settings import Settings
 from offhabit_agents.broker.connection import Unreachable, connect, reason_of
+from offhabit_agents.broker.log_cluster import of_log_cluster
 from offhabit_agents.doctor.access import check_access
 from offhabit_agents.doctor.broker import check_broker
 from offhabit_agents.doctor.cluster import Cluster
 from offhabit_agents.doctor.configuration import check_settings
 from offhabit_agents.doctor.finding import Finding, fault
 from offhabit_agents.doctor.layout import check_topics
+from offhabit_agents.doctor.log_cluster import check_log_cluster
 from offhabit_agents.doctor.samples import check_logs
 from offhabit_agents.doctor.state import check_folder, check_stored_state
 from offhabit_agents.doctor.workers import check_workers
@@ -31,6 +33,9 @@ def examine(settings: Settings, state: Path) -> Iterator[tuple[str, list[Finding
         yield "Broker", [fault(str(error), error.remedy)]
         return
     yield "Broker", (of_broker := _gather(check_broker(admin, settings)))
+    if theirs := of_log_cluster(settings):
+        yield "Cluster of logs", (of_theirs := _gather(check_log_cluster(theirs)))
+        of_broker = of_broker + of_theirs
     if _has_fault(of_broker):
         return
     cluster = Cluster(admin, settings)

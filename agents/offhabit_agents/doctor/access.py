@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from offhabit_agents.broker.log_cluster import settings_for
 from offhabit_agents.doctor.cluster import Cluster
 from offhabit_agents.doctor.finding import Finding, fault, ok, some
 
@@ -36,8 +37,8 @@ def check_access(cluster: Cluster) -> Iterator[Finding]:
     for (kind, name), operations in sorted(lacking.items()):
         if operations:
             by_acl[kind, prefix if name.startswith(prefix) else name][name] = operations
-    principal = shlex.quote(f"User:{cluster.settings.kafka.username or 'NAME'}")
     for (kind, scope), resources in by_acl.items():
+        principal = shlex.quote(f"User:{settings_for(cluster.settings, scope).kafka.username or 'NAME'}")
         missing = [operation for operation in _OWN_TOPICS if any(operation in each for each in resources.values())]
         yield fault(
             f"no permission to {', '.join(missing)} on {kind} {some(resources)}",

@@ -14,7 +14,7 @@ from offhabit_agents.doctor.finding import Finding, counted, fault, ok, warning
 def check_broker(admin: AdminClient, settings: Settings) -> Iterator[Finding]:
     kafka, brokers = settings.kafka, admin.list_topics(timeout=REQUEST_SECONDS).brokers.values()
     channel = "mutual TLS" if kafka.cert_file else "TLS" if kafka.encrypted else "no encryption"
-    login = f", as {kafka.username} by {kafka.sasl}" if kafka.sasl else ""
+    login = f", as {kafka.username or 'the holder of the token'} by {kafka.sasl}" if kafka.sasl else ""
     yield ok(f"{settings.broker} answers with {channel}{login}; the cluster has {counted(len(brokers), 'broker')}")
     for broker in brokers:
         try:

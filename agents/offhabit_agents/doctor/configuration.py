@@ -9,6 +9,8 @@ from offhabit.formats.reader import LogReader
 from offhabit.people.directory import directory_of
 from offhabit.settings import Settings
 from offhabit_agents.broker.connection import addresses, client_config
+from offhabit_agents.broker.log_cluster import of_log_cluster
+from offhabit_agents.broker.registry import Registry
 from offhabit_agents.broker.topics import Topics
 from offhabit_agents.doctor.finding import Finding, counted, fault, ok, warning
 from offhabit_agents.workers.routes import build_stage
@@ -17,7 +19,7 @@ _OTHERS_READ = 0o004
 
 
 def check_settings(settings: Settings) -> Iterator[Finding]:
-    faults = [_attempt(step, settings) for step in (client_config, _check_formats, _check_detectors, _check_directory)]
+    faults = [_attempt(step, settings) for step in (_check_clients, _check_formats, _check_detectors, _check_directory)]
     yield from filter(None, faults)
     if any(faults):
         return
@@ -25,11 +27,16 @@ def check_settings(settings: Settings) -> Iterator[Finding]:
         f"prefix {settings.prefix}, {counted(settings.shards, 'shard')}, windows of {settings.window.length} "
         f"in {settings.timezone}, detectors {', '.join(settings.detectors.enabled)}"
     )
+    for cluster in filter(None, (settings, of_log_cluster(settings))):
+        yield from _check_exposure(cluster)
+
+
+def _check_exposure(settings: Settings) -> Iterator[Finding]:
     kafka = settings.kafka
     if not kafka.encrypted and not all(map(_is_loopback, addresses(settings))):
-        exposed = "logs, alerts and the password" if kafka.sasl == "PLAIN" else "logs and alerts"
+        exposed = "logs, alerts and the password" if kafka.sasl in ("PLAIN", "OAUTHBEARER") else "logs and alerts"
         yield warning(f"{exposed} cross the network unencrypted", "use a TLS listener, and set kafka.tls")
-    for path in filter(None, (kafka.password_file, kafka.key_file)):
+    for path in filter(None, (kafka.password_file, kafka.key_file, kafka.oauth.token_file)):
         if os.stat(path).st_mode & _OTHERS_READ:
             yield warning(f"every user of this machine can read the secret in {path}", f"chmod o-r {path}")
 
@@ -40,6 +47,12 @@ def _attempt(step: Callable[[Settings], object], settings: Settings) -> Finding 
     except (OffhabitError, OSError) as error:
         return fault(str(error), "correct that setting, in the --config file, its OFFHABIT_* variable or its flag")
     return None
+
+
+def _check_clients(settings: Settings) -> None:
+    for cluster in filter(None, (settings, of_log_cluster(settings))):
+        client_config(cluster)
+    Registry(settings.kafka.registry)
 
 
 def _check_formats(settings: Settings) -> None:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import faust
+from aiokafka.abc import AbstractTokenProvider
 from confluent_kafka.admin import AdminClient
-from faust.auth import SASLCredentials, SSLCredentials
+from faust.auth import Credentials, OAuthCredentials, SASLCredentials, SSLCredentials
 
 from offhabit.settings import Settings
 from offhabit_agents import metrics
-from offhabit_agents.broker.connection import Partition, addresses, password, session_seconds, tls_context
+from offhabit_agents.broker.connection import Partition, addresses, password, session_seconds, tls_context, tokens
 from offhabit_agents.broker.rejects import StageWriter
 from offhabit_agents.broker.topics import Topics
 from offhabit_agents.workers.health import Health
@@ -35,8 +36,11 @@ class Shared:
     fail: Callable[[BaseException], None]  # ends the process
 
 
-def _credentials(settings: Settings) -> SASLCredentials | SSLCredentials | None:
+def _credentials(settings: Settings) -> Credentials | None:
     kafka, context = settings.kafka, tls_context(settings.kafka)
+    if source := tokens(kafka):
+        AbstractTokenProvider.register(type(source))  # not its base, or every command would load aiokafka
+        return OAuthCredentials(oauth_cb=source, ssl_context=context)
     if kafka.sasl:
         secret = password(kafka)
         return SASLCredentials(username=kafka.username, password=secret, ssl_context=context, mechanism=kafka.sasl)

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import faust
-from confluent_kafka import Message
 
 from offhabit.errors import OffhabitError
 from offhabit.formats.reader import LogReader
@@ -17,6 +16,8 @@ from offhabit.settings.duration import microseconds
 from offhabit.stages.ingest import ingest
 from offhabit_agents import metrics
 from offhabit_agents.broker.connection import Partition, persistently
+from offhabit_agents.broker.log_cluster import foreign_topics, of_log_cluster
+from offhabit_agents.broker.registry import Registry
 from offhabit_agents.broker.topics import partitions_of
 from offhabit_agents.broker.transport import post
 from offhabit_agents.workers.agent import Agent, App, Shared
@@ -55,29 +56,39 @@ class IngestAgent(Agent):
         self._done: dict[Partition, tuple[str, int]] = {}  # the topic's id, and the position sent on
         self._finishing = False
         self._drained = asyncio.Event()
-        self._intake = Intake(self.settings, shared.admin)
-        self._fetcher = ThreadPoolExecutor(1, thread_name_prefix="intake")
+        self._registry = Registry(self.settings.kafka.registry, patient=True)
+        foreign = foreign_topics(self.settings)
+        own = [name for name in (*self.topics.logs, self.topics.feedback) if name not in foreign]
+        clusters = [(self.settings, own), (of_log_cluster(self.settings), foreign)]
+        self._intakes = {
+            Intake(settings, shared.admin, names): ThreadPoolExecutor(1, thread_name_prefix="intake")
+            for settings, names in clusters
+            if settings
+        }
         self._channel: Any = self.app.channel(maxsize=1)
         self.app.agent(self._channel, name="ingest")(self.guarded(self._consume))
 
     async def start(self) -> None:
         await self.app.start()
         self.app.flow_control.resume()
-        loop = asyncio.get_running_loop()
-        while not self._finishing:
-            await self._channel.put(await loop.run_in_executor(self._fetcher, self._intake.read))
+        await asyncio.gather(*map(self._feed, self._intakes))
         await self._channel.put(_END)
 
+    async def _feed(self, intake: Intake) -> None:
+        loop = asyncio.get_running_loop()
+        while not self._finishing:
+            await self._channel.put((intake, await loop.run_in_executor(self._intakes[intake], intake.read)))
+
     async def _consume(self, stream: Any) -> None:
-        async for batches in stream:
-            if batches is _END:
+        async for read in stream:
+            if read is _END:
                 self._drained.set()
             else:
-                await self.run(self._handle, batches)
-                self.health.ready = self._intake.assignments > 0
+                await self.run(self._handle, *read)
+                self.health.ready = all(intake.assignments for intake in self._intakes)
                 self.health.note_progress()
 
-    def _handle(self, batches: list[Batch]) -> None:
+    def _handle(self, intake: Intake, batches: list[Batch]) -> None:
         if snapshots := self._directory.news():
             self._reader = LogReader(self.settings, snapshots)
             for snapshot in snapshots:
@@ -96,20 +107,22 @@ class IngestAgent(Agent):
         places = {partition: (batch.facts.topic_id, batch.facts.position) for partition, batch in latest.items()}
         if moved := [latest[partition] for partition, place in places.items() if self._done.get(partition) != place]:
             self._done = self._done | places
-            self._intake.commit(moved)
+            intake.commit(moved)
 
     def _parse(self, batch: Batch) -> None:
         started, (topic, number), records = time.monotonic(), batch.partition, batch.records
         source, offsets, events, rejects = f"{topic}:{number}", batch.offsets, None, []
         if records:
+            decoded = self._registry.decode(records)
             parsed = self._reader.parse(
-                list(map(Message.value, records)),
+                decoded.values,
                 offsets,
                 Timestamps(records),
                 source,
                 now=batch.facts.wall,
                 format=self.topics.logs[topic].format,
             )
+            parsed = decoded.explained(parsed)
             events, rejects = parsed.events, parsed.rejects
             metrics.count_records(topic, parsed.tally)
             send_rejects(self.writer, rejects)
@@ -140,7 +153,7 @@ class IngestAgent(Agent):
             self._sources, self._sources_at = sources, time.monotonic()
 
     def positions(self) -> dict[Partition, int]:
-        held = self._intake.positions.items()
+        held = [place for intake in self._intakes for place in intake.positions.items()]
         return {partition: min(read, self._done.get(partition, ("", read))[1]) for partition, read in held}
 
     async def finish(self) -> None:
@@ -149,4 +162,5 @@ class IngestAgent(Agent):
 
     async def leave(self) -> None:
         self._finishing = True
-        await asyncio.get_running_loop().run_in_executor(self._fetcher, self._intake.close)
+        loop = asyncio.get_running_loop()
+        await asyncio.gather(*(loop.run_in_executor(thread, intake.close) for intake, thread in self._intakes.items()))

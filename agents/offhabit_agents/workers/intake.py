@@ -41,12 +41,12 @@ class Intake:
     set of topic ids, which is checked after every read and stored with every commit.
     """
 
-    def __init__(self, settings: Settings, admin: AdminClient) -> None:
-        topics = Topics(settings)
+    def __init__(self, settings: Settings, admin: AdminClient, names: list[str]) -> None:
+        """`settings` connect to the cluster that has the topics `names`."""
         self.assignments = 0
         self._settings = settings
         self._admin = admin
-        self._names = [*topics.logs, topics.feedback]
+        self._names = names
         self._ids: dict[str, str] | None = None
         self._cursors: dict[Partition, Cursor] = {}
         self._interval = min(_REPORT_SECONDS, max(_BATCH_SECONDS, microseconds(settings.window.idle) / 4e6))

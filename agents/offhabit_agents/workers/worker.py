@@ -23,6 +23,7 @@ from offhabit_agents import metrics
 from offhabit_agents.broker.connection import connect, offsets, reason_of
 from offhabit_agents.broker.contact import Contact, LostCluster
 from offhabit_agents.broker.groups import require_groups
+from offhabit_agents.broker.log_cluster import clusters_of, of_log_cluster
 from offhabit_agents.broker.topics import Topics, ensure_topics
 from offhabit_agents.checkpoints.seeding import seed
 from offhabit_agents.checkpoints.state_folder import claimed, lack_of_room, no_room
@@ -66,6 +67,8 @@ def run_worker(settings: Settings, stages: list[str], state: Path, http: tuple[s
         _serve(stack, health, http)
         ensure_topics(admin, settings)
         require_groups(admin, settings, [Topics(settings).group(name) for name in stages])
+        if "ingest" in stages and (theirs := of_log_cluster(settings)):
+            require_groups(connect(theirs), theirs, [Topics(theirs).group("ingest")])
         seed(admin, settings, state)
         uvloop.run(_Worker(settings, admin, tables, health).run(stages))
 
@@ -156,7 +159,8 @@ class _Worker:
                 ends = await asyncio.to_thread(offsets, self._shared.admin, wanted, timeout=5)
             except KafkaException as error:
                 if not away:
-                    log.error("Kafka at %s does not answer (%s); waiting for it", settings.broker, reason_of(error))
+                    place = clusters_of(settings)
+                    log.error("Kafka at %s does not answer (%s); waiting for it", place, reason_of(error))
                 away, broker.ready = True, False
                 metrics.READINGS.post(self, [metrics.BROKER_UP(0)])
                 await asyncio.to_thread(contact.check)

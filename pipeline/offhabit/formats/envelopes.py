@@ -25,6 +25,9 @@ _SENT_KEYS = (EVENT_TIME, "@timestamp", "timestamp", "TimeGenerated", "date", "t
 
 
 def original(envelope: Record) -> Any:
+    # Kafka Connect's JSON converter.
+    if envelope.keys() == {"schema", "payload"} and type(envelope["payload"]) in (str, dict):
+        return envelope["payload"]
     for key in ORIGINAL_KEYS:
         if (content := envelope.get(key)) and type(content) in (str, dict):
             return content

@@ -45,7 +45,7 @@ def _lines(alert: Alert | Provisional, feedback_options: str) -> list[str]:
     person = summary.who(alert.person)
     subject = f"{alert.user}{f' ({person})' if person else ''}, {summary.when(alert)}"
     lines = [
-        f"offhabit: {subject}, risk {alert.case.risk:.0f}",
+        f"offhabit: {subject}, risk {alert.case.risk:.0f}{', from events that came late' * alert.late}",
         *(f"• {reason.text}" for reason in alert.reasons[:3]),
         f"Next: {alert.next_step}",
         f"Answer with: offhabit feedback {alert.id} true|false {feedback_options}".rstrip(),

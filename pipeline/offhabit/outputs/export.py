@@ -157,7 +157,7 @@ def _ecs_techniques(techniques: list[Technique]) -> Document:
 def _particulars(alert: Finding) -> Document:
     """What neither schema has a place for. The background stays out: its keys are dates, which would swamp an index."""
     scores = ("score", "probability", "stakes", "rank", "detectors", "votes")
-    fields = (*scores, "reasons", "story", "next_step", "case", "watched")
+    fields = (*scores, "reasons", "story", "next_step", "case", "watched", "late")
     status = ("status",) if isinstance(alert, Provisional) else ()
     return {field: msgspec.to_builtins(getattr(alert, field)) for field in (*fields, *status)}
 
