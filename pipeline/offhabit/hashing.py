@@ -6,6 +6,9 @@ import polars as pl
 from offhabit.arrays import Array
 from offhabit.jit import kernel
 
+# With fewer strings, Python is done before polars has planned its query.
+_FEW = 1500
+
 
 @kernel
 def mix(first: np.uint64, second: np.uint64) -> np.uint64:
@@ -39,9 +42,12 @@ def _hash_spans(text: Array, ends: Array) -> Array:
 
 def flatten(strings: pl.Series) -> tuple[Array, Array]:
     """The strings' bytes in one array, and where each ends. Nulls are empty."""
-    lengths = strings.str.len_bytes().fill_null(0).to_numpy()
-    text = strings.str.join("").cast(pl.Binary).item() or b""
-    return np.frombuffer(text, np.uint8), np.cumsum(lengths, dtype=np.int64)
+    if len(strings) < _FEW:
+        parts = [(each or "").encode() for each in strings.to_list()]
+        return np.frombuffer(b"".join(parts), np.uint8), np.cumsum(list(map(len, parts)), dtype=np.int64)
+    lengths = strings.str.len_bytes()
+    lengths = lengths.fill_null(0) if lengths.null_count() else lengths
+    return np.frombuffer(strings.str.join("")[0].encode(), np.uint8), np.cumsum(lengths.to_numpy(), dtype=np.int64)
 
 
 def hash_strings(strings: pl.Series) -> Array:

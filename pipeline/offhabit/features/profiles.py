@@ -18,6 +18,7 @@ from offhabit.features.moving import Moving, refitted
 from offhabit.features.recent import Recent, recent_of
 from offhabit.features.renaming import earlier_names
 from offhabit.features.seating import seat
+from offhabit.features.spikes import SPIKES
 from offhabit.hashing import hash_strings
 from offhabit.people.snapshot import Person, Snapshot
 from offhabit.profiles.accounts import Accounts
@@ -35,7 +36,7 @@ from offhabit.signals.feature import Feature
 from offhabit.signals.registry import SIGNALS, family_of
 from offhabit.views.registry import VIEWS
 
-_SHARED = (STAFF, WEEK, HOME, RATES, ADOPTION, BURSTINESS)
+_SHARED = (STAFF, WEEK, HOME, RATES, ADOPTION, BURSTINESS, SPIKES)
 
 
 class Census(msgspec.Struct, frozen=True):

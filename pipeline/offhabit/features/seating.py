@@ -25,6 +25,6 @@ def seat(cells: Cells, roster: Roster, staff: StaffIndex, settings: FeatureSetti
 
     kept = np.flatnonzero(seats.admitted[row])
     kept = kept[np.lexsort((cells.numbers("key")[kept], cells.numbers("time")[kept], row[kept]))]
-    users = names.gather(order[seats.admitted]).to_list()
+    users = names[order[seats.admitted]].to_list()
     seating = Seating(users, seats, cells.take(kept), (np.cumsum(seats.admitted) - 1)[row[kept]])
     return seating, int(np.count_nonzero(real & ~seats.admitted))

@@ -7,6 +7,7 @@ import numpy as np
 from offhabit.arrays import Flags, Floats
 from offhabit.features.burstiness import BURSTINESS, Burstiness
 from offhabit.features.peers import Crowd
+from offhabit.features.spikes import SPIKES
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.history import WAITING, precedent
 from offhabit.signals.feature import Feature
@@ -26,6 +27,7 @@ _SHORT = 14
 # Counting cannot tell a small record from a huge one, so a Pareto tail takes over, some steps past the ceiling.
 _FREE_STEPS, _TAIL_SHAPE = 1.0, 0.12
 _RAISED = 2.0
+_FEW = 3
 # Windows before a user's past is taken at its word, and before a new log source's is.
 _SETTLED, SOURCE_SETTLED = 5, 14
 MAX_SURPRISE = 30.0
@@ -39,15 +41,19 @@ class Scales:
     least_step: Floats
     gravity: Floats
     full_at: Floats
+    spiky: Flags
     novelty: Flags
+    siblings: Floats  # amounts × amounts: 1 where one is an action's, and the other has its measure and category
 
     @classmethod
     def of(cls, features: list[Feature]) -> "Scales":
         table = np.array([MEASURES[feature.measure].amount for feature in features], float).reshape(
             -1, len(Amount._fields)
         )
-        unit, least_step, gravity, full_at, novelty = table.T
-        return cls(unit, least_step, gravity, full_at, novelty > 0)
+        unit, least_step, gravity, full_at, spiky, novelty = table.T
+        kinds = np.array([f"{feature.measure} {feature.category}" for feature in features], str)
+        siblings = (kinds[:, None] == kinds) & np.array([bool(it.action or it.failed) for it in features], bool)
+        return cls(unit, least_step, gravity, full_at, spiky > 0, novelty > 0, siblings.astype(np.float32))
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,13 @@ def judge(activity: Activity, observed: Floats, scales: Scales, ages: Floats) ->
     nats = for_size - np.log(np.minimum((reached + unseen) / (windows + unseen), 1))
     nats += scales.gravity[columns] * (reached < 2)
     nats *= value / np.maximum(scales.full_at[columns], value)
+    # A first few of some action are no news from someone who does others of its category.
+    related = (past.ever.astype(np.float32) @ scales.siblings).ravel()[entries[first]] > 0
+    nats[first] *= value[first] / (value[first] + _FEW * related)
+    spikes, spiky = activity.shared(SPIKES), np.flatnonzero(scales.spiky[columns] & (nats > _RAISED))
+    spiked = nats[spiky], columns[spiky], value[spiky]
+    activity.keep(SPIKES, spikes.after(*spiked, (lately[spiky] == 0) & (windows[spiky] >= 2)))
+    nats[spiky] = spikes.discounted(*spiked, np.count_nonzero(activity.accounts.roster.windows))
     nats *= np.minimum(ages[columns] / SOURCE_SETTLED, 1)
 
     chance = np.maximum(lately - _LASTING, 0) / (WAITING - _LASTING)

@@ -61,8 +61,8 @@ class Cells:
 
     def text(self, name: str, cells: Ints) -> pl.Series:
         if name not in self.frame.columns:
-            return pl.Series(name, dtype=pl.String).clear(len(cells))
-        return self.frame[name].gather(self.first[cells])
+            return pl.Series(name, [None] * len(cells), pl.String)
+        return self.frame[name][self.first[cells]]
 
     def value(self, name: str, cell: int) -> str:
         """Empty if absent."""

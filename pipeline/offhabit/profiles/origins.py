@@ -83,6 +83,7 @@ class Origins:
     known_network: Flags
     exit: Flags  # many people come from that network
     sharing: Ints  # others known at that prefix
+    app_users: Ints  # others known to use that application
     known_agent: Flags
     known_client: Flags
     new_client: Flags
@@ -147,7 +148,8 @@ def origins_of(activity: Activity) -> Origins | None:
     signs[:, Sign.RARE_CLIENT] = rare_client
     signs[:, Sign.DEVICE] = new["device_id"]
     signs[:, Sign.UNMANAGED] = (managed < 0) & (own[:, _UNMANAGED] < 0.1 * own[:, _MANAGED])[row]
-    signs[:, Sign.RARE_APP] = new["app"] & (people("app", known_network) < enough)
+    app_users = people("app", known_network)
+    signs[:, Sign.RARE_APP] = new["app"] & (app_users < enough)
     signs[np.ix_(vouched, _OF_PLACE)] = False
 
     rates = activity.shared(RATES)
@@ -178,6 +180,7 @@ def origins_of(activity: Activity) -> Origins | None:
         known_network,
         is_exit,
         sharing,
+        app_users,
         known["user_agent"],
         known["client"],
         new["client"],

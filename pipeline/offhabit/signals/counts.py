@@ -86,7 +86,7 @@ SIGNAL = Signal(
     measure,
     Measure(
         name="count",
-        amount=Amount(),
+        amount=Amount(spiky=True),
         phrase=phrase,
         name_in=action_in,
         next_step=advice.by_category,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from offhabit.arrays import Flags, Ints
 from offhabit.profiles.activity import Activity
-from offhabit.profiles.origins import origins_of
+from offhabit.profiles.origins import Origins, Sign, origins_of
 from offhabit.profiles.roster import NEVER
 from offhabit.profiles.tables import Table
 from offhabit.schema.events import DAY
@@ -14,9 +15,16 @@ from offhabit.signals.tally import Tally
 _LONGEST = Table("dormant", np.float32)  # the account's longest silence so far, in days
 # A silence counts from a holiday's length, or from twice the account's longest, with these nats for each doubling.
 _HOLIDAY, _NATS, _MOST_NATS = 14, 3.0, 12.0
-_FROM_ELSEWHERE, _FROM_OWN_DESK = 2.0, 0.4
+_FROM_ELSEWHERE, _FROM_OWN_DESK = 3.0, 0.4
 # With this many nats the account is scored even if its habits have expired.
 _URGENT = 6.0
+
+
+def _from_elsewhere(origins: Origins, cells: Ints) -> Flags:
+    other_machine = (
+        origins.new_client[cells] | origins.signs[cells, Sign.UNMANAGED] | origins.signs[cells, Sign.RARE_NETWORK]
+    )
+    return origins.unfamiliar[cells] | (other_machine & ~origins.known_network[cells] & ~origins.vouched[cells])
 
 
 def measure(activity: Activity, tally: Tally) -> None:
@@ -28,8 +36,8 @@ def measure(activity: Activity, tally: Tally) -> None:
         own = activity.cells_of(row)
         own = own[~activity.failed[own]]
         nats, text = min(_NATS * np.log2(days[row] / usual[row]), _MOST_NATS), ""
-        if origins and origins.unfamiliar[own].any():
-            own, nats, text = own[origins.unfamiliar[own]], nats * _FROM_ELSEWHERE, ", and not from its usual place"
+        if origins and (elsewhere := _from_elsewhere(origins, own)).any():
+            own, nats, text = own[elsewhere], nats * _FROM_ELSEWHERE, ", and not from its usual place"
         elif origins and origins.familiar[own].any() and not activity.seats.fresh[row]:
             nats *= _FROM_OWN_DESK
         tally.urgent[row] |= nats >= _URGENT

@@ -42,6 +42,10 @@ _PUBLIC_MAIL = re.compile(r"(gmail|googlemail|outlook|hotmail|live|yahoo|icloud|
 
 # The nats are halved when this share of the peers does it, or when the account has done it this often.
 _PEER_SHARE, _OWN_WINDOWS = 0.04, 0.4
+_ONE_PEER = 0.015  # the least that any peer counts for, however large the department
+# That people do it with other mailboxes or applications leaves this much of the nats.
+_WITH_OTHER_OBJECTS = {"mailbox_read": 0.7, "consent": 1.0}
+_LONG_ENOUGH = 21  # windows, before which "nobody has done that" says less
 _FOR_AN_ADMINISTRATOR, _FOR_A_FAILURE = 0.8, 0.6
 _NATS_A_DOUBLING, _MOST_DOUBLINGS = 1.5, 6
 # From an unfamiliar origin, the account's habits are no excuse, and even its own key or factor has this many nats.
@@ -155,10 +159,11 @@ def _judge(
         nats = KINDS[kind].nats + _NATS_A_DOUBLING * min(np.log2(events), _MOST_DOUBLINGS) * (KINDS[kind].nats > 10)
         # What is often out of place in this organisation says less each time.
         nats -= 2 * np.log(max(firsts.counts.get(kind, 0), 1))
-        share = 1 / (1 + peers[at] / _PEER_SHARE) / (1 + own[at] / _OWN_WINDOWS)
-        if kind in ("mailbox_read", "consent"):  # that others do it with other mailboxes or applications excuses little
-            share = max(share, 0.7)
-        share *= 0 if known[at] else 1 / (1 + (sharing[at] / (enough / 2)) ** 2)
+        nats -= 2 * np.log(max(_LONG_ENOUGH / (firsts.windows + 1), 1))
+        share = 1 / (1 + max(peers[at], _ONE_PEER * (peers[at] > 0)) / _PEER_SHARE) / (1 + own[at] / _OWN_WINDOWS)
+        share = max(share, _WITH_OTHER_OBJECTS.get(kind, 0))
+        users = max(sharing[at], origins.app_users[cells[0]] if origins and "consent" in kind else 0)
+        share *= 0 if known[at] else 1 / (1 + (users / (enough / 2)) ** 2)
         share *= _FOR_AN_ADMINISTRATOR if duty[at] >= 2 else 1
         nats *= share * (_FOR_A_FAILURE if activity.failed[cells].all() else 1)
         usual = _how_usual(activity, row, own[at], peers[at])
@@ -195,7 +200,8 @@ def _sentence(activity: Activity, kind: str, cells: list[int]) -> str:
     )
     events = int(activity.count[cells].sum())
     attempt = ", which failed" * bool(activity.failed[cells].all())
-    return f"{sentence}: {quoted(activity.cells.value('action', cells[0]), 60)}{f' {events:,} times' * (events > 1)}{attempt}"
+    action = quoted(activity.cells.value("action", cells[0]), 60)
+    return f"{sentence}: {action}{f' {events:,} times' * (events > 1)}{attempt}"
 
 
 def phrase(feature: Feature, value: float, particulars: Particulars) -> Phrase:

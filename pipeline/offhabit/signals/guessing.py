@@ -24,16 +24,20 @@ class _Kind(NamedTuple):
     measure: str
     least: int  # failures that a slip of the hand seldom explains
     sentence: str
-    # Those since the last success: the time of the last; how many in its last hour, and in all; its block's key.
-    carried: Table
+
+    @property
+    def carried(self) -> Table:
+        """Failures since the last success: the last one's time; how many in its hour, and in all; its block's key."""
+        return Table(f"{self.measure}.carried", np.int64, (4,))
+
+    @property
+    def bursts(self) -> Table:
+        """Windows in which the account had one: a scanner or a stale password has them again and again."""
+        return Table(f"{self.measure}.bursts", np.int32)
 
 
-_PASSWORDS = _Kind(
-    "guessing", 8, "A burst of {} failed sign-ins{} ended in a success", Table("guesses", np.int64, (4,))
-)
-_FACTORS = _Kind(
-    "fatigue", 3, "A second factor (MFA) was refused {} times, then accepted{}", Table("refusals", np.int64, (4,))
-)
+_PASSWORDS = _Kind("guessing", 8, "A burst of {} failed sign-ins{} ended in a success")
+_FACTORS = _Kind("fatigue", 3, "A second factor (MFA) was refused {} times, then accepted{}")
 # From the account's own network, the least number of failures gives this share of the nats. Twice as many give all.
 _AT_HOME = 0.4
 
@@ -55,6 +59,8 @@ def _measure(activity: Activity, tally: Tally, kind: _Kind, failures: Flags) -> 
     last, nothing = activity.cells.numbers("last"), np.zeros(len(block), bool)
     familiar, new = (origins.familiar, ~origins.known_network & ~origins.exit) if origins else (nothing, nothing)
     successes = activity.deliberate & (activity.category == AUTH)
+    bursts = activity.read(kind.bursts)
+    earlier = bursts.copy()
     for user in np.flatnonzero(totals + carried[:, 2] >= kind.least).tolist():
         own = activity.cells_of(user)
         tries, (then, lately, in_all, then_from) = own[failures[own]], carried[user].tolist()
@@ -68,11 +74,14 @@ def _measure(activity: Activity, tally: Tally, kind: _Kind, failures: Flags) -> 
             number = int(counts[counting].sum())
             if number >= kind.least:
                 share = min(_AT_HOME + (1 - _AT_HOME) * np.log2(number / kind.least) / 1.5, 1) if familiar[cell] else 1
+                share /= 1 + earlier[user] * (not stranger)
+                bursts[user] = earlier[user] + 1
                 where = f" (from {place_of(activity, cell)})" if block[cell] else ""
                 cells = [cell, *tries[counting[:-2]][-2:]]
                 tally.find(
                     Feature(kind.measure), cells, CONVINCING * share, kind.sentence.format(number, where), number
                 )
+    activity.write(kind.bursts, bursts)
     activity.write(kind.carried, _carried(activity, failures, successes, carried))
 
 

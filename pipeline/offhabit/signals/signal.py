@@ -42,6 +42,7 @@ class Amount(NamedTuple):
     least_step: float = 0.05  # the least rise that makes a value e times rarer, as a share of the usual most
     gravity: float = 0.0  # nats that a value has in itself, unless the account has reached it before
     full_at: float = 0.0  # a smaller value has only its share of the nats
+    spiky: bool = False  # ordinary work makes one-off spikes in it: see `features/spikes.py`
     novelty: bool = False  # it counts what is new, which to a newcomer is everything
 
 

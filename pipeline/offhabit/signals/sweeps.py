@@ -41,7 +41,7 @@ SIGNAL = Signal(
     Measure(
         name="deleted",
         family=Family.FILE,
-        amount=Amount(gravity=4.0, full_at=50.0),
+        amount=Amount(gravity=4.0, full_at=50.0, spiky=True),
         phrase=phrase,
         name_in=action_in,
         next_step="See what was deleted, and restore it while that is still possible.",

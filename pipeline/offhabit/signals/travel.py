@@ -41,9 +41,10 @@ class _Stop(NamedTuple):
 
 
 def measure(activity: Activity, tally: Tally) -> None:
-    origins, networks, row = activity.derived(origins_of), activity.derived(networks_of), activity.row
+    origins = activity.derived(origins_of)
     if origins is None:
         return
+    networks, row = activity.derived(networks_of), activity.row
     placed = ((networks.country != 0) | np.isfinite(networks.latitude)) & ~activity.failed
     strange = placed & (origins.signs[:, Sign.RARE_NETWORK] | origins.signs[:, Sign.COUNTRY])
     most = np.zeros(len(activity.users))

@@ -81,10 +81,10 @@ def _next_step(feature: Feature) -> str:
 _measure = partial(Measure, name_in=value_in, counts_names=True, next_step=_next_step)
 SIGNAL = Signal(
     measure,
-    _measure(name="distinct", amount=Amount(least_step=0.3), phrase=partial(_phrase, "", "different")),
+    _measure(name="distinct", amount=Amount(least_step=0.3, spiky=True), phrase=partial(_phrase, "", "different")),
     _measure(
         name="new",
-        amount=Amount(least_step=1.0, novelty=True),  # a new task brings many new values at once
+        amount=Amount(least_step=1.0, spiky=True, novelty=True),  # a new task brings many new values at once
         phrase=partial(_phrase, " for the first time", "first-time"),
         narrows=("distinct",),
     ),

@@ -36,7 +36,7 @@ SIGNAL = Signal(
     measure,
     Measure(
         name="bytes",
-        amount=Amount(unit=200_000.0, least_step=1.0),  # sizes vary by factors
+        amount=Amount(unit=200_000.0, least_step=1.0, spiky=True),  # sizes vary by factors
         unit="bytes",
         phrase=phrase,
         next_step=advice.by_category,

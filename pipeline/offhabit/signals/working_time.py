@@ -8,6 +8,7 @@ from offhabit.arrays import Flags, Floats, Ints
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.grouping import blend, group
 from offhabit.profiles.hours import PRESENCE, WEEKDAYS
+from offhabit.profiles.networks import networks_of
 from offhabit.profiles.origins import origins_of
 from offhabit.profiles.tables import Values
 from offhabit.profiles.work import hosts_of, work_of
@@ -25,6 +26,8 @@ _OFTEN, _HARDLY_EVER = 0.5, 0.02
 _USED_TO_REST_DAYS = 1.5
 # A part of the day, or a day of rest. Surprise is halved when this share of peers has worked at such a time.
 _SHIFTS, _PEER_SHARE = Values("shift", 8), 0.02
+# A country is only visited if it has under this share of their windows; then this much of the surprise is left.
+_A_VISIT, _ABROAD = 0.3, 0.2
 _SHIFT_ENDS = (5, 12, 22, 24)
 _USUAL_SHARE, _LONGEST_USUAL_DAY = 0.9, 16
 _MEASURES = ("off_hours", "odd_hour", "rest_day")
@@ -70,6 +73,12 @@ def _excuse_duty(activity: Activity, tally: Tally, resting: Flags, off_duty: Fla
     share = uses.spread(uses.peers(np.arange(len(uses)), today=True).share)
     foreign = origins.unfamiliar | hosts.spread(hosts.new & (hosts.recall.owner_weight > 0.6 * hosts.recall.everyone))
     usual = (activity.by_user(unusual & origins.familiar) > 0) & (activity.by_user(unusual & foreign) == 0)
+    # Abroad with their own machine, people keep that country's hours.
+    abroad = (activity.derived(networks_of).country != 0) & (
+        origins.country_weight < _A_VISIT * origins.windows[activity.row]
+    )
+    away = activity.by_user(abroad & (origins.vouched | origins.known_client) & ~origins.exit) > 0
+    tally.discount(_MEASURES[:2], np.where(away & (activity.by_user(origins.unfamiliar) == 0), _ABROAD, 1))
     least = np.ones(len(activity.users))
     np.minimum.at(least, activity.row[unusual & off_duty], share[unusual & off_duty])
     tally.discount(
