@@ -63,10 +63,6 @@ def measure(
 
     for measures, factors in tally.discounts:
         surprise[:, [feature.measure in measures for feature in features]] *= factors[:, None]
-    for column, (values, nats, holds) in tally.ratios.items():
-        observed[:, column], surprise[:, column] = values, np.minimum(nats, MAX_SURPRISE) * warm
-        held = list(map(holds, features))
-        surprise[:, held] = np.maximum(surprise[:, held] - surprise[:, [column]], 0)
     for entry, finding in tally.findings.items():
         observed[entry], surprise[entry] = finding.value, min(finding.nats, MAX_SURPRISE)
     # An account that works only in the background has no amounts to wait for.

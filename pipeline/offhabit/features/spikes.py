@@ -1,4 +1,4 @@
-"""How large other people's one-off spikes have been. One like those that several have had is a chore, not an incident."""
+"""How large other people's one-off spikes have been. One that several have matched is ordinary work."""
 
 import msgspec
 import numpy as np

@@ -15,7 +15,6 @@ NAMES = (
     "variety",
     "borrowed_machine",
     "others_files",
-    "mix",
     "sweeps",
     "new_origin",
     "session",
@@ -28,6 +27,7 @@ NAMES = (
     "dormant",
     "departed",
     "standing",
+    "retired",
 )
 SIGNALS: dict[str, Signal] = {name: import_module(f"offhabit.signals.{name}").SIGNAL for name in NAMES}
 MEASURES: dict[str, Measure] = {measure.name: measure for signal in SIGNALS.values() for measure in signal.measures}

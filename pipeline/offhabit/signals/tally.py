@@ -1,6 +1,6 @@
 """Where signals put what they measure: amounts cell by cell, findings with their nats, and what is at stake."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,6 @@ class Tally:
     def __init__(self, columns: Columns, row_of_cell: Ints, category_of_cell: Ints, counts: Array, users: int):
         self.columns = columns
         self.findings: dict[tuple[int, int], Finding] = {}  # by row and column
-        self.ratios: dict[int, tuple[Floats, Floats, Callable[[Feature], bool]]] = {}
         self.discounts: list[tuple[tuple[str, ...], Floats]] = []
         self.stakes: list[Stake] = []
         self.urgent = np.zeros(users, bool)
@@ -69,10 +68,6 @@ class Tally:
                 self.findings[entry] = Finding(
                     float(nats), float(value), text, shown[:EVIDENCE_FOR_FEATURE], int(self._counts[shown].sum())
                 )
-
-    def set_ratio(self, feature: Feature, values: Floats, nats: Floats, holds: Callable[[Feature], bool]) -> None:
-        """A likelihood ratio for every user. The features that it `holds` count only beyond it."""
-        self.ratios[self.columns.column(feature)] = values, nats, holds
 
     def discount(self, measures: tuple[str, ...], factors: Floats) -> None:
         """Scale each user's surprise in these measures."""

@@ -28,7 +28,7 @@ _USED_TO_REST_DAYS = 1.5
 _SHIFTS, _PEER_SHARE = Values("shift", 8), 0.02
 # A country is only visited if it has under this share of their windows; then this much of the surprise is left.
 _A_VISIT, _ABROAD = 0.3, 0.2
-_SHIFT_ENDS = (5, 12, 22, 24)
+_SHIFT_ENDS, _CALLED_OUT = (5, 12, 22, 24), 0.5
 _USUAL_SHARE, _LONGEST_USUAL_DAY = 0.9, 16
 _MEASURES = ("off_hours", "odd_hour", "rest_day")
 
@@ -81,9 +81,11 @@ def _excuse_duty(activity: Activity, tally: Tally, resting: Flags, off_duty: Fla
     tally.discount(_MEASURES[:2], np.where(away & (activity.by_user(origins.unfamiliar) == 0), _ABROAD, 1))
     least = np.ones(len(activity.users))
     np.minimum.at(least, activity.row[unusual & off_duty], share[unusual & off_duty])
-    tally.discount(
-        _MEASURES, np.where(usual & (activity.by_user(unusual & off_duty) > 0), 1 / (1 + least / _PEER_SHARE), 1)
-    )
+    left = np.where(usual & (activity.by_user(unusual & off_duty) > 0), 1 / (1 + least / _PEER_SHARE), 1)
+    tally.discount(_MEASURES, left)
+    # Whoever is called out at night also does more that day than usual.
+    called_out = activity.by_user(unusual & (activity.hour < _SHIFT_ENDS[0])) > 0
+    tally.discount(("count", "distinct", "new"), np.where(called_out, np.maximum(left, _CALLED_OUT), 1))
 
 
 def _after_hours(feature: Feature, value: float, particulars: Particulars) -> Phrase:

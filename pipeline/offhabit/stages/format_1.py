@@ -44,7 +44,6 @@ def _profiles(old: dict[str, Any]) -> dict[str, Any]:
     tables = {f"history.{name}": history[name][:, amounts] for name in ("ring", "values", "weights", "mean")}
     tables |= {f"hours.{name}": diary[name] for name in ("presence", "weekdays", "volume", "starts")}
     tables |= {"hours.recent": diary["hours"], "history.total": history["total"], "worked": roster["windows"].copy()}
-    tables["mix.streaks"] = memory["suspect_streaks"]
     values = {}
     for code, kind in enumerate(_KINDS):
         tables[f"{kind}.totals"] = np.column_stack([memory["uses"][:, code], memory["first_uses"][:, code]])
