@@ -99,9 +99,9 @@ def judge(activity: Activity, observed: Floats, scales: Scales, ages: Floats) ->
     nats += scales.gravity[columns] * (reached < 2)
     nats *= value / np.maximum(scales.full_at[columns], value)
     # A first few of some action are no news from someone who does others of its category.
-    related = (past.ever.astype(np.float32) @ scales.siblings).ravel()[entries[first]] > 0
-    nats[first] *= value[first] / (value[first] + _FEW * related)
-    spikes, spiky = activity.shared(SPIKES), np.flatnonzero(scales.spiky[columns] & (nats > _RAISED))
+    related = (past.ever.astype(np.float32) @ scales.siblings).ravel()[entries] > 0
+    nats[first] *= value[first] / (value[first] + _FEW * related[first])
+    spikes, spiky = activity.shared(SPIKES), np.flatnonzero(scales.spiky[columns] & (nats > _RAISED) & (ever | related))
     spiked = nats[spiky], columns[spiky], value[spiky]
     activity.keep(SPIKES, spikes.after(*spiked, (lately[spiky] == 0) & (windows[spiky] >= 2)))
     nats[spiky] = spikes.discounted(*spiked, np.count_nonzero(activity.accounts.roster.windows))

@@ -17,6 +17,8 @@ _STEP_LIMITS = -0.3, 4.5
 _STANDING = 0.2
 # Two features overlap as far as they are above _HIGH together; until that is seen, as far as their families say.
 _HIGH, _TOGETHER_DECAY, _TOGETHER_PRIOR, _SAME_FAMILY = 3.5, 0.99, 5.0, 0.5
+# An amount gains weight from earlier windows, which a finding has no need of.
+_FINDING_WEIGHT = 1.5
 _FINDINGS = frozenset(name for name, measure in MEASURES.items() if measure.amount is None)
 
 
@@ -44,7 +46,8 @@ class HabitDetector:
         )
         today = np.maximum(surprise - _ORDINARY, 0) + np.maximum(surprise - _FLAGRANT, 0)
         renewed = levels * np.clip((surprise - 1) / 2, _STANDING, 1)
-        shares = _counted_once((today + renewed) * amounts, overlap) + _counted_once(today * ~amounts, overlap)
+        shares = _counted_once((today + renewed) * amounts, overlap)
+        shares += _FINDING_WEIGHT * _counted_once(today * ~amounts, overlap)
         today, levels = _counted_once(today * amounts, overlap), _counted_once(levels, overlap)
         jointly = np.sqrt(today.sum(axis=1, dtype=float) * levels.sum(axis=1, dtype=float))
         shares += today * (jointly / np.maximum(today.sum(axis=1), 1e-9))[:, None]

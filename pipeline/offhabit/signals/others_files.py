@@ -27,7 +27,7 @@ SIGNAL = Signal(
     measure,
     Measure(
         name="others_files",
-        amount=Amount(gravity=8.0, full_at=8.0, spiky=True),  # a file or two come from following a link
+        amount=Amount(gravity=11.0, full_at=8.0, spiky=True),  # a file or two come from following a link
         phrase=phrase,
         name_in=lambda feature, event: event["resource"],
         counts_names=True,

@@ -157,7 +157,7 @@ SIGNAL = Signal(
     Measure(
         name="rest_day",
         family=Family.ACCOUNT,
-        amount=Amount(gravity=1.0),
+        amount=Amount(unit=20.0, gravity=1.0),
         phrase=lambda feature, value, particulars: Phrase(
             f"Worked on a day when few people do: {counted(max(1, round(value)), 'event')}", "events on rest days"
         ),
