@@ -110,3 +110,7 @@ def test_a_typed_name_cannot_forge_the_address_or_become_a_user():
 
 def test_a_very_long_word_is_passed_over():
     check(f"{TUNNEL} {'a' * 300_000}", SIGNED_IN)
+
+
+def test_a_known_message_in_an_unknown_form_is_rejected():
+    assert read(f"{NINE} gate1 %ASA-6-113039: mirel came in").kinds == ["syntax"]

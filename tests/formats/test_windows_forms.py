@@ -77,6 +77,10 @@ TABLES = {
     '"Message","Id","ProviderName","TimeCreated"\n'
     f'"{MESSAGE}","4625","{AUDITING}","2026-03-02 09:00:00"\n',
 }
+TABLES["saved by excel"] = TABLES["event viewer"].replace("Category", "Category,").replace(",4625,", ',"4,625",')
+TABLES["saved by pandas"] = "TimeGenerated,Channel,EventID,{}\n{},Security,4625.0,{}\n".format(
+    ",".join(DATA), NINE, ",".join((DATA | {"LogonType": "10.0"}).values())
+)
 
 
 def evtx(count):
@@ -162,6 +166,10 @@ def test_splunks_times_have_the_month_first_and_twelve_hours(tmp_path):
     times = ("03/02/2026 12:05:00 AM", "03/02/2026 12:05:00 PM", "03/02/2026 01:05:00.250 PM")
     read_times = from_file(tmp_path, "".join(splunk(time=time) for time in times), date_order="dmy").column("time")
     assert [time[:16] for time in read_times] == ["2026-03-02T00:05", "2026-03-02T12:05", "2026-03-02T13:05"]
+
+
+def test_an_event_id_that_is_no_number_is_rejected():
+    assert read(splunk(number="#REF!")).kinds == ["bad_value"]
 
 
 def test_a_message_in_another_language_is_rejected_with_advice():

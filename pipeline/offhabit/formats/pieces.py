@@ -121,7 +121,8 @@ class FilePieces:
         header = formats.header_in(lines)
         if header and (layout := formats.layout(header.names)) and layout.unnamed:
             unnamed = tuple(name for name in layout.unnamed if name not in header.names)
-            return replace(header, names=header.names + unnamed)
+            named = header.names if header.names[-1] else header.names[:-1]  # Excel saves it under an empty name
+            return replace(header, names=named + unnamed)
         return header
 
     def _records(self, empty: Piece, frames: Iterable[Framed]) -> Iterator[Piece]:

@@ -7,6 +7,7 @@ from offhabit.formats.builtin.failures import from_words
 from offhabit.formats.builtin.headers import LONG_FRONT, time_and_host
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Format, LineReader
+from offhabit.reading.results import UnreadableError
 from offhabit.reading.years import YearOf
 
 _LINE = re.compile(rf"(?=[^%]{{0,200}}+%[AF])({LONG_FRONT})%(?:ASA|FTD)-(?:[a-z]++-)?\d-(\d{{6}}): *+")
@@ -32,7 +33,12 @@ _KINDS = [
     ("605004", _ADMIN, "admin login", True),
     ("611101", _PERSON, "authentication", False),
     ("611102", _PERSON, "authentication", True),
-    ("111008", r"User '(?P<user>[^']++)' executed the '(?P<command>.*)' command", "command", False),
+    (
+        "111008",
+        r"User '(?P<user>[^']++)' executed (?:the '|cmd: ?)(?P<command>.*?)(?:' command\.?)?$",
+        "command",
+        False,
+    ),
 ]
 _MESSAGES = {
     number: (re.compile(pattern), action, failed)
@@ -47,7 +53,9 @@ def read_message(time: str | None, host: str | None, number: str, message: str) 
         return None
     pattern, action, failed = _MESSAGES[number]
     match = pattern.match(message[:_LONGEST])
-    if match is None or not match["user"].strip():
+    if match is None:
+        raise UnreadableError("syntax", f"the ASA's message {number} is not in its documented form")
+    if not match["user"].strip():
         return None
     found = match.groupdict()
     draft = Draft(time, found["user"], action, "admin" if "command" in found else "auth", host=host)

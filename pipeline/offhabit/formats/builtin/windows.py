@@ -8,12 +8,15 @@ import msgspec
 
 from offhabit.formats.builtin import windows_dumps, windows_text
 from offhabit.formats.builtin.commands import add_command
-from offhabit.formats.builtin.windows_data import ABSENT, Data, add_context, failure_reason
+from offhabit.formats.builtin.windows_data import ABSENT, Data, add_context, failure_reason, logon_type
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Format, LineReader, shaped
 from offhabit.formats.shapes import Shape
+from offhabit.formats.values import whole_number
 from offhabit.people.names import qualified
 from offhabit.reading.paths import Record
+from offhabit.reading.results import UnreadableError
+from offhabit.reading.text import excerpt
 
 _PROVIDERS = ("Microsoft-Windows-Security-Auditing", "Microsoft-Windows-Eventlog", None)
 # For each category and action, its event ids.
@@ -192,6 +195,14 @@ def _resource(data: Data, category: str) -> Any:
     return None if found == "-" else found
 
 
+def _event_number(written: str) -> str:
+    """A spreadsheet may have made 4,625 or 4625.0 of it."""
+    number = whole_number(written.strip())
+    if number is None:
+        raise UnreadableError("bad_value", f"the event id '{excerpt(written)}' is not a number")
+    return str(number)
+
+
 def _is_audit_failure(keywords: Any) -> bool:
     """They come as names, or as a mask in either base."""
     if type(keywords) is list:
@@ -207,6 +218,8 @@ def _read(log: _Log, time: Any, trust_computer: bool) -> Draft | None:
     if data is None or log.provider_name not in _PROVIDERS:
         return None
     number = str(log.event_id)
+    if number not in _EVENTS:
+        number = _event_number(number)
     category, action = _EVENTS.get(number) or ("other", f"event {number}")
     # A logon's subject is the service that handled it; any other event's subject is who acted.
     if (category == "auth" and number != "4648") or number == "4964":
@@ -214,7 +227,7 @@ def _read(log: _Log, time: Any, trust_computer: bool) -> Draft | None:
         # A lockout's TargetDomainName is the computer that the attempts came from.
         domain = None if number == "4740" else data.target_domain_name or data.account_domain
         if action == "logon":
-            action = _LOGONS.get(str(data.logon_type), action)
+            action = _LOGONS.get(logon_type(data), action)
     else:
         name, sid, domain = data.subject_user_name, data.subject_user_sid, data.subject_domain_name
     if not name or name == "-" or name[-1] == "$" or (sid and _SYSTEM_SID(sid)):

@@ -92,6 +92,10 @@ class Data(Shape, rename="pascal"):
     access_mask: Any = None
 
 
+def logon_type(data: Data) -> str:
+    return str(data.logon_type).removesuffix(".0")  # as pandas saves a column with gaps
+
+
 def failure_reason(number: str, data: Data) -> FailureReason | None:
     codes = [code for code in (str(data.sub_status or "").lower(), str(data.status or "").lower()) if code.strip("0x-")]
     if codes:
@@ -101,7 +105,7 @@ def failure_reason(number: str, data: Data) -> FailureReason | None:
 
 def _add_logon(draft: Draft, number: str, data: Data) -> None:
     if number in ("4624", "4625") and data.logon_type not in ABSENT:
-        draft.interactive = str(data.logon_type) in _AT_A_DESKTOP
+        draft.interactive = logon_type(data) in _AT_A_DESKTOP
     elif number in ("4778", "4801"):
         draft.interactive = True
     # A lockout's TargetDomainName is the computer that the attempts came from.

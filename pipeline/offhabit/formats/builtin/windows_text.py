@@ -151,6 +151,8 @@ def _from_splunk(passage: str) -> Record:
 def _from_row(row: Fields) -> Record:
     time = row("Date and Time", "TimeCreated", "TimeGenerated")
     date = _JSON_DATE.fullmatch(text(time))
+    if row("Event ID", "Id") is None:
+        raise UnreadableError("missing_field", "no event id")
     return _rendered(
         date[1] if date else time,
         row("Event ID", "Id"),
@@ -163,7 +165,7 @@ def _from_row(row: Fields) -> Record:
     )
 
 
-SPLUNK = PassageReader(re.compile(rf"{_SPLUNK_TIME}\r?\nLogName=".encode()), _from_splunk)
+SPLUNK = PassageReader(re.compile(rf"{_SPLUNK_TIME} *+\r?\nLogName=".encode()), _from_splunk)
 LAYOUTS = (
     Layout(("Date and Time", "Source", "Event ID", "Task Category"), _from_row, unnamed=("Message",)),
     Layout(("TimeCreated", "ProviderName", "Id", "Message"), _from_row),  # Get-WinEvent
