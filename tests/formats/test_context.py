@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.formats.reading import NINE, SAMPLES, sample
+from tests.formats.reading import NINE, SAMPLES, from_file, sample
 from tests.formats.vendor_records import (
     OUTSIDE,
     TOVAN,
@@ -315,3 +315,14 @@ def test_what_is_no_finding():
     assert read(wazuh(10)).column("meaning") == [None, "finding"]
     assert "finding" not in read(wazuh(5)).column("meaning")
     check(sample("ocsf", class_uid=2004, status_id=3), {"meaning": "routine"})
+
+
+def test_the_portals_audit_table(tmp_path):
+    table = (
+        "Date (UTC),Activity,Result,ActorUserPrincipalName,IPAddress,Target1UserPrincipalName,"
+        "Target1ModifiedProperty1Name,Target1ModifiedProperty1NewValue\n"
+        f'{NINE},Add member to role,Success,mirel,192.0.2.8,tovan,Role.DisplayName,"""User Administrator"""\n'
+    )
+    event = from_file(tmp_path, table).event
+    expected = {"user": "mirel", "target_user": "tovan", "granted": "User Administrator", "src_ip": "192.0.2.8"}
+    assert {name: event[name] for name in expected} == expected

@@ -12,9 +12,10 @@ from offhabit.formats.builtin.context import GUID, app_account, by_name, decoded
 from offhabit.formats.builtin.entra_changes import add_changes
 from offhabit.formats.builtin.failures import ENTRA, KEEP_ME_SIGNED_IN
 from offhabit.formats.draft import Draft
-from offhabit.formats.format import Format, TableReader, shaped
+from offhabit.formats.format import Format, Layout, TableReader, shaped
 from offhabit.formats.mapping import table_reader
 from offhabit.formats.shapes import Shape
+from offhabit.reading import flattened
 from offhabit.reading.paths import Record
 from offhabit.reading.tables import Header
 from offhabit.reading.times import in_utc
@@ -318,6 +319,29 @@ def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
     return _PORTAL.read(frame, header).with_columns(pl.col("^country$").str.extract("([^,]*)$"))
 
 
+def _from_audit_table(row: flattened.Fields) -> Record:
+    """The portal's CSV of the audit log numbers its targets, and each one's changed properties."""
+
+    def target(prefix: str) -> Record:
+        changes = (f"{prefix}ModifiedProperty{number}" for number in range(1, 10))
+        properties = [
+            {"displayName": row(f"{each}Name"), "oldValue": row(f"{each}OldValue"), "newValue": row(f"{each}NewValue")}
+            for each in changes
+            if row(f"{each}Name")
+        ]
+        names = {"displayName": row(f"{prefix}DisplayName"), "userPrincipalName": row(f"{prefix}UserPrincipalName")}
+        return names | {"modifiedProperties": properties}
+
+    person = {"userPrincipalName": row("ActorUserPrincipalName"), "ipAddress": row("IPAddress")}
+    return {
+        "activityDateTime": row("Date (UTC)"),
+        "activityDisplayName": row("Activity"),
+        "result": row("Result"),
+        "initiatedBy": {"user": person, "app": {"displayName": row("ActorDisplayName")}},
+        "targetResources": [target(f"Target{number}") for number in (1, 2, 3)],
+    }
+
+
 def build(services: bool) -> Format:
     readers = (
         shaped(_Diagnostic, partial(_read_diagnostic, services), _is_diagnostic),
@@ -326,4 +350,5 @@ def build(services: bool) -> Format:
         shaped(_Audit, partial(read_audit, services)),
         shaped(_Analytics, _read_analytics, _with("ResultType", "IsInteractive")),
     )
-    return Format("entra", readers, TableReader(_is_table, _read_table))
+    audit_table = Layout(("Date (UTC)", "Activity", "ActorUserPrincipalName"), _from_audit_table)
+    return Format("entra", readers, TableReader(_is_table, _read_table), layouts=(audit_table,))

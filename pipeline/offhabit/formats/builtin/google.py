@@ -116,7 +116,7 @@ def _shared_with(action: str, given: Record) -> Any:
     if new == ["none"] or given.get("membership_change_type") == "remove_from_shared_drive":
         return None
     if action == "change_document_visibility":
-        return ANYONE if any(each in _PUBLIC for each in new or [visibility]) else None
+        return ANYONE if any(each in _PUBLIC for each in new or [text(visibility)]) else None
     if visibility in _INTERNAL:
         return None
     if action == "change_document_access_scope":

@@ -6,11 +6,11 @@ from typing import IO, Any
 
 from offhabit.formats.builtin.context import decoded, objects
 from offhabit.formats.builtin.windows_text import beat
-from offhabit.formats.format import BinaryReader, Layout
+from offhabit.formats.format import Layout
 from offhabit.formats.shapes import Shape
 from offhabit.reading.flattened import Fields
 from offhabit.reading.paths import Record
-from offhabit.reading.sources import DamagedFileError
+from offhabit.reading.sources import BinaryReader, DamagedFileError
 from offhabit.reading.times import in_utc
 
 _HEADER_BYTES, _CHUNK_BYTES, _SMALLEST_RECORD = 4096, 65536, 28
