@@ -76,7 +76,7 @@ class Formula:
         # Witten-Bell: a value is new about as often as the owner's have been.
         new = (recall.totals[:, FIRST_USES] + 1) / (recall.totals[:, USES] + 2)
         fit = np.log(new + (1 - new) * recall.share / recall.common)
-        authors = comparison.authors(days, fit)
+        authors = comparison.authors(days, recall, fit)
         self.terms = terms(days, recall, new, fit, authors)
         ratios = BIAS + sum(weight * self.terms[name] for name, weight in WEIGHTS.items())
         return Reading(ratios, fit, new, recall, authors, None, None, days)

@@ -15,7 +15,9 @@ from offhabit.scoring.lstm.remarks import remarks_on
 from offhabit.scoring.lstm.usage import Usage
 from offhabit.settings.lstm import LstmSettings
 
-_LEAST_WINDOWS = 4
+# An account is scored once it has the first number of windows. Until the second, all that it does is taken as its own:
+# too little is known to doubt it, and whoever is always doing something new would stay in doubt for ever.
+_LEAST_WINDOWS, _SETTLED = 4, 12
 # A stranger often stays: this share of a positive score counts again in the account's next window.
 _CARRIED = 0.5
 # In doubted windows in a row. The longer a change has lasted, the likelier it is a new job: by the first number its
@@ -76,7 +78,8 @@ class LstmDetector:
         if not found:
             return
         rows, comparison, reading = window.slots[found.users].astype(np.int64) + 1, found.comparison, found.reading
-        run, doubt = self._doubts[comparison.rows, _RUN], expit(found.evidence) * found.judged
+        settled = self._usage.windows[comparison.rows] >= _SETTLED
+        run, doubt = self._doubts[comparison.rows, _RUN], expit(found.evidence) * settled
         trust = np.where(run < _ACCEPTED, 1 - doubt, 1)
         owners = found.judged & (run < _IN_DOUBT)
         self._model.learn(comparison, reading, window.groups[found.users], rows, owners, trust > 0.5, self._learned)
@@ -85,7 +88,7 @@ class LstmDetector:
         self._usage.learn(comparison.real, rows, trust, reading.authors.matches, reading.authors.odds)
         self._usage.seen[rows], self._usage.addresses[rows] = self._learned, comparison.addresses
         self._doubts = grown(self._doubts, len(self._usage.sizes))
-        self._doubts[rows, _CARRY] = _CARRIED * np.maximum(found.evidence, 0) * found.judged
+        self._doubts[rows, _CARRY] = _CARRIED * np.maximum(found.evidence, 0) * settled
         self._doubts[rows, _RUN] = np.where(doubt > 0.5, run + doubt, run / 2)
         self._learned += 1
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offhabit.arrays import Array, Floats, Ints
-from offhabit.scoring.lstm.comparison import Authors, Recall
+from offhabit.scoring.lstm.authors import Authors
+from offhabit.scoring.lstm.comparison import Recall
 from offhabit.scoring.lstm.days import Days, entries_of
 from offhabit.scoring.lstm.forecast import Prediction, Summary
 from offhabit.scoring.lstm.usage import LOG_EVENTS, RECENT_COUNT, RECENT_USES, USES

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offhabit.arrays import ArrayState, Flags, Floats, Ints, nest, unnest
-from offhabit.scoring.lstm.comparison import Authors, Comparison, Recall
+from offhabit.scoring.lstm.authors import Authors
+from offhabit.scoring.lstm.comparison import Comparison, Recall
 from offhabit.scoring.lstm.contrast import Contrast
 from offhabit.scoring.lstm.days import Days, with_decoys
 from offhabit.scoring.lstm.examples import Examples
@@ -14,7 +15,9 @@ from offhabit.scoring.lstm.inputs import Inputs, inputs_of
 from offhabit.settings.lstm import LstmSettings
 
 # A window trains on at most so many owners, in at most so many steps, whatever the head count.
-_MOST_OWNERS, _MOST_STEPS, _BATCH_SIZE = 128, 16, 64
+_MOST_OWNERS, _MOST_STEPS, _BATCH_SIZE = 64, 16, 64
+# Both fall as the network matures: to a half, a third and a quarter, each after so many more steps.
+_TAPER_EVERY, _MOST_TAPER = 1000, 4
 _DRAWS_PER_EXAMPLE = 6
 
 
@@ -41,7 +44,7 @@ class Networks:
         new = (prediction.classes[:, :, OTHERS] + prediction.classes[:, :, NOBODY])[days.day, days.kind]
         new = np.clip(new, 0.003, 0.997)
         fit = np.log(new + (1 - new) * recall.share / recall.common)
-        authors = comparison.authors(days, fit)
+        authors = comparison.authors(days, recall, fit)
         inputs = inputs_of(days, comparison.usage.windows[rows], recall, summary, prediction, new, fit, authors)
         return Reading(self._contrast.ratios(inputs), fit, new, recall, authors, summary, prediction, inputs)
 
@@ -59,14 +62,14 @@ class Networks:
         now: int,
     ) -> None:
         """`rows` are those that the window's users have from now on."""
-        random = np.random.default_rng(now)
-        owners = random.permutation(np.flatnonzero(judged))[:_MOST_OWNERS]
+        random, taper = np.random.default_rng(now), min(1 + self._contrast.steps // _TAPER_EVERY, _MOST_TAPER)
+        owners = random.permutation(np.flatnonzero(judged))[: _MOST_OWNERS // taper]
         if len(owners) and len(rows) > 1:
             days = with_decoys(comparison.real, owners, random)
             read = self.read(comparison, days, groups)
             self._examples.add(read.inputs, np.column_stack([rows[days.rows], rows[days.sources]]), read.ratios, random)
             steps = int(_DRAWS_PER_EXAMPLE * len(days.rows) / _BATCH_SIZE + random.random())
-            for _ in range(min(steps, _MOST_STEPS) * (len(self._examples) >= _BATCH_SIZE // 2)):
+            for _ in range(min(steps, _MOST_STEPS // taper) * (len(self._examples) >= _BATCH_SIZE // 2)):
                 self._contrast.step(*self._examples.draw(_BATCH_SIZE, random))
         self._forecast.learn(rows, reading.summary, reading.prediction, trusted, random)
 

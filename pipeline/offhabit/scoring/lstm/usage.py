@@ -93,16 +93,6 @@ _ENTRIES = Usage._fields[:4]
 
 
 @kernel
-def place_in(keys: Array, start: int, stop: int, key: int) -> int:
-    """Where the key is in this sorted stretch, or -1."""
-    low, high = start, stop
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    return low if low < stop and keys[low] == key else -1
-
-
-@kernel
 def _learn(
     usage: Usage, bounds: Array, keys: Array, log_events: Array, rows: Array, trust: Array, recent_count: Array
 ) -> None:
