@@ -35,7 +35,7 @@ class ValuesView(msgspec.Struct, frozen=True):
     events: Floats
     """How many events had the value."""
     cells: Ints
-    """The first cell that had it."""
+    """A cell that had it: if possible, one that is sent to the combiner as evidence."""
     quoted: Ints
     """The place in `texts` of a field that holds it: for a folder a path, and for a recipient a list."""
     texts: list[str]

@@ -34,7 +34,8 @@ _KIND_OF_FIELD = {
 }
 # Of each kind, a user keeps the values with the smallest hashes: the same ones from one window to the next.
 _MOST = np.array([64 if kind in ("action", "recipient", "resource") else 16 for kind in KINDS])
-_SHOWN = 3
+# A value that was used in this many windows is seldom a reason, and its cells are not sent as evidence.
+_FAMILIAR = 5
 _EMAIL = CATEGORIES.index("email")
 
 
@@ -51,6 +52,11 @@ def values_view(activity: Activity) -> ValuesView:
     pairs = activity.row[cells].astype(np.int64) << 32 | keys
     first, number = group(pairs.astype(np.uint64))
     events = np.bincount(number, activity.count[cells], len(first))
+    shown = np.zeros(len(activity.row), bool)
+    shown[_least_familiar(activity)] = True
+    activity.show(np.flatnonzero(shown))
+    among_shown = np.flatnonzero(shown[cells])
+    np.maximum.at(first, number[among_shown], among_shown)
     order = pairs[first].argsort()
     order = order[rank_in_run(pairs[first[order]] >> KIND_SHIFT) < _MOST[keys[first[order]] >> KIND_SHIFT]]
     cells, keys, fields = (each[first[order]] for each in (cells, keys, fields))
@@ -62,7 +68,6 @@ def values_view(activity: Activity) -> ValuesView:
     for part in np.split(places, run_starts(places >> 32)[1:]) if len(places) else ():
         texts += activity.cells.text(found[part[0] >> 32].field, part & 0xFFFFFFFF).fill_null("").to_list()
 
-    activity.show(_least_familiar(activity))
     return ValuesView(
         bounds=np.searchsorted(activity.row[cells], np.arange(len(activity.users) + 1)),
         keys=keys,
@@ -122,9 +127,13 @@ def _addresses(activity: Activity) -> Ints:
 
 
 def _least_familiar(activity: Activity) -> Ints:
-    """For each user, a few cells with the values that are most other people's and least their own."""
-    uses = [activity.derived(each) for each in (actions_of, recipients_of, resources_of, hosts_of)]
-    cells = np.concatenate([it.cell for it in uses])
-    own: Array = np.concatenate([it.recall.own - 0.1 * np.log1p(it.recall.everyone) for it in uses])
-    cells = cells[np.argsort(activity.row[cells] + 0.5 + own / (2 * np.abs(own) + 2), kind="stable")]
-    return cells[rank_in_run(activity.row[cells]) < _SHOWN]
+    """For each user, a few cells with the values that are least their own and most other people's."""
+    chosen = []
+    for uses_of, most in (actions_of, 1), (hosts_of, 1), (recipients_of, 2), (resources_of, 3):
+        uses = activity.derived(uses_of)
+        own = uses.recall.own - 0.1 * np.log1p(uses.recall.everyone)
+        order = np.argsort(uses.row + own / (2 * np.abs(own) + 2), kind="stable")
+        order = order[rank_in_run(uses.row[order]) < most]
+        # Everyone has an action, and so at least one cell.
+        chosen.append(uses.cell[order[(own[order] < _FAMILIAR) | (uses_of is actions_of)]])
+    return np.concatenate(chosen)

@@ -37,7 +37,7 @@ class Authors(NamedTuple):
 def authors_of(
     usage: Usage, holders: Holders, bounds: Ints, values: Ints, fit: Floats, owners: Ints, hidden: Ints
 ) -> Authors:
-    """`values` are the entries' places in `holders`. `owners` and `hidden` are two rows a day that are no candidates."""
+    """`values` are the entries' places in `holders`. A day's rows in `owners` and `hidden` are no candidates."""
     lists = holders.starts, holders.rows, holders.shares, holders.ratios, np.log(holders.ratios), holders.floor
     usual = usage.lookalikes[owners], usage.likeness[owners] * (usage.lookalikes[owners] != hidden[:, None])
     colleagues = max(int(np.count_nonzero(usage.sizes)) - 1, 1)

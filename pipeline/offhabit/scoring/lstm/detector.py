@@ -23,7 +23,7 @@ _CARRIED = 0.5
 # In doubted windows in a row. The longer a change has lasted, the likelier it is a new job: by the first number its
 # score is halved, and from the second it is learned as the owner's.
 _LASTING, _ACCEPTED = 7, 30
-# After a doubted window or two, an account's days are no longer shown to the network as an owner's.
+# After two doubted windows, an account's days are no longer shown to the network as an owner's.
 _IN_DOUBT = 1.2
 # Below this score a window argues for its owner, and has no reasons to give.
 _WORTH_REMARKS = -1.0
@@ -67,7 +67,7 @@ class LstmDetector:
         if not (found := self._judge(window)):
             return []
         remarks = []
-        for day in np.flatnonzero(np.isin(found.users, rows) & (found.scores > _WORTH_REMARKS)):
+        for day in np.flatnonzero(np.isin(found.users, rows) & (found.scores > _WORTH_REMARKS)).tolist():
             parts = self._model.parts(found.reading, day)
             remarks += remarks_on(int(found.users[day]), found.view, found.reading, parts)
         return remarks

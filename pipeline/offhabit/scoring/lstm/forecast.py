@@ -80,8 +80,8 @@ class Forecast:
         new = (tallies[:, :, OTHERS] + tallies[:, :, NOBODY]) / (values + 1)
         counts = np.column_stack([np.log1p(events) / 2, np.log1p(values) / 2, new]).astype(np.float32)
         # A window's values are not independent draws: n of them weigh as √n.
-        tallies = (tallies / np.sqrt(np.maximum(values, 1))[:, :, None]).astype(np.float32)
-        return Summary(classes, counts, tallies, groups[days.rows, : len(self._network.categories)])
+        weighed = (tallies / np.sqrt(np.maximum(values, 1))[:, :, None]).astype(np.float32)
+        return Summary(classes, counts, weighed, groups[days.rows, : len(self._network.categories)])
 
     def predict(self, rows: Ints, summary: Summary) -> Prediction:
         """Changes nothing. An account may have several of the days."""

@@ -36,7 +36,9 @@ def own_share(weight: Array, uses: Array, recent: Array, recent_uses: Array) -> 
 
 @kernel
 def common_share(weight: Array, uses: Array, lately: Array, all_lately: Array) -> Array:
-    return 0.5 * (weight + 0.5) / (uses + 1) + 0.5 * (lately + 0.1) / (all_lately + 1)
+    """Half from the long run and half from the last windows; a value that nobody has used gets a little."""
+    share: Array = 0.5 * (weight + 0.5) / (uses + 1) + 0.5 * (lately + 0.1) / (all_lately + 1)
+    return share
 
 
 @kernel

@@ -21,7 +21,9 @@ _WORDS = {
     "client": ("Connected with", "client", "clients"),
 }
 _SORT_OF_KIND = np.array([list(_WORDS).index(kind.rstrip("0123456789")) for kind in KINDS])
-_NAMED, _LONGEST_NAME, _CELLS = 3, 45, 20
+_NAMED, _LONGEST_NAME = 3, 45
+# Unfamiliar values are no reason unless they are this many times as many as the forecast had.
+_MORE_THAN_FORECAST = 1.5
 # A familiar value is remarked on from this many times its usual number of events.
 _MUCH_MORE = 3
 
@@ -34,26 +36,31 @@ def remarks_on(row: int, view: ValuesView, reading: Reading, parts: Floats) -> l
     usual = np.exp(recall.intensity[entries])
     foreign = (reading.fit[entries] < -0.5) | (recall.weight[entries] == 0)
     swollen = ~foreign & (view.events[entries] >= _MUCH_MORE * usual + 2)
-    # The view shows only a few cells, so those of the other values follow.
-    spare = view.cells[entries[:_CELLS]].tolist()
 
     remarks = []
     for sort, (verb, noun, name) in enumerate(_WORDS.values()):
-        if len(chosen := np.flatnonzero(foreign & (sorts == sort))):
+        chosen, expected = np.flatnonzero(foreign & (sorts == sort)), reading.new[entries[sorts == sort]].sum()
+        if len(chosen) > _MORE_THAN_FORECAST * expected:
             these = entries[chosen]
             how = "new to them" if not recall.weight[these].any() else "more like other people's than their own"
             text = f"{verb} {counted(len(these), noun)} {how} ({_names(view, these)})"
-            observed, expected = len(these), reading.new[entries[sorts == sort]].sum()
+            observed = len(these)
         elif len(chosen := np.flatnonzero(swollen & (sorts == sort))[:1]):
             these = entries[chosen]
             observed, expected = round(view.events[these[0]]), usual[chosen[0]]
             text = f"{verb} {_names(view, these)} {observed:,} times; usually about {expected:,.0f}"
         else:
             continue
-        cells = list(dict.fromkeys(view.cells[these[:_CELLS]].tolist() + spare))
+        cells = _cells(view, these)
         remarks.append(Remark(row, name, float(parts[chosen].sum()), text, cells, "", float(observed), float(expected)))
-    text = "Their work as a whole fits other people's habits better than their own"
-    return remarks or [Remark(row, "work", 1.0, f"{text} ({_names(view, entries)})", spare, "", float(len(entries)))]
+    if remarks:
+        return remarks
+    text = f"Their work as a whole fits other people's habits better than their own ({_names(view, entries)})"
+    return [Remark(row, "work", 1.0, text, _cells(view, entries), "", float(len(entries)))]
+
+
+def _cells(view: ValuesView, entries: Ints) -> list[int]:
+    return list(dict.fromkeys(view.cells[entries].tolist()))
 
 
 def _names(view: ValuesView, entries: Ints) -> str:
