@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from offhabit.outputs.kept_events import KeptEvents
+from offhabit.outputs.source_health import feed_of
 from offhabit.schema.events import DAY, EVENT_SCHEMA
 from tests.console.scenes import client_of, console_over, ok, scan
 
@@ -78,3 +79,8 @@ def test_batches_are_merged_and_none_counts_twice_after_a_crash(tmp_path):
         path.write_bytes(content)
     assert positions() == list(range(1, 14))
     assert (kept.forget(["ada"]), positions()) == (13, [])
+
+
+def test_a_logs_dated_and_rotated_files_are_one_source():
+    files = ["okta-2026-03-01.json", "okta-20260302T10.json", "auth.log", "auth.log.2.gz", "m365.csv"]
+    assert {feed_of(file) for file in files} == {"okta-*.json", "auth.log", "m365.csv"}

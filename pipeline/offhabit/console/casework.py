@@ -30,6 +30,10 @@ def history(store: Store, case: Case) -> list[audit.Step]:
     return [audit.step_of(store, step, about) for step in case.steps if not step.cause]
 
 
+def _patterns(ground: Ground) -> list[str]:
+    return [*(f"{name.removesuffix('count')}*" for name in ground.activities), ground.names[0]]
+
+
 def detail(store: Store, shown_id: str) -> CaseDetail:
     with store.turn:
         case = cases.find(store, shown_id)
@@ -38,13 +42,10 @@ def detail(store: Store, shown_id: str) -> CaseDetail:
         for alert, shown in zip(case.alerts, view.alerts, strict=True):
             stored = store.value("SELECT body FROM grounds WHERE alert = ?", alert.id)
             grounds = msgspec.json.decode(stored or b"[]", type=list[Ground])
-            for reason, reason_shown in zip(alert.reasons, shown.reasons, strict=True):
-                activities = [
-                    name for ground in grounds if reason.feature in ground.names for name in ground.activities
-                ]
-                reason_shown.patterns[:0] = [
-                    store.pseudonyms.text(f"{name.removesuffix('count')}*") for name in activities
-                ]
+            for reason, its_view in zip(alert.reasons, shown.reasons, strict=True):
+                # A reason that is no ground, such as the hour, has no rule of its own.
+                names = [name for it in grounds if reason.feature in it.names for name in _patterns(it)]
+                its_view.patterns = list(map(store.pseudonyms.text, names)) if grounds else its_view.patterns
         return CaseDetail(**vars(view), **vars(work), history=history(store, case))
 
 

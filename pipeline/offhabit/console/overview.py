@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from statistics import median
 
+from offhabit.console.decisions import now
 from offhabit.console.store import Store
 from offhabit.outputs.source_health import SourceHealth
 from offhabit.schema.events import DAY, SECOND
@@ -19,7 +20,7 @@ class Source:
     events: int
     rejected: int
     latest: datetime | None
-    silent: bool  # its last event is days older than the newest of any source
+    silent: bool  # its last event is days older than the newest of any source, or live than the present
     categories: list[str]
     reveals: list[str]
 
@@ -34,10 +35,10 @@ class Week:
     median_seconds_to_close: int | None = None
 
 
-def sources(store: Store) -> list[Source]:
+def sources(store: Store, live: bool) -> list[Source]:
     """The silent ones first, then the largest."""
     known = store.fact("sources", dict[str, SourceHealth], {})
-    newest = max((health.latest or 0 for health in known.values()), default=0)
+    newest = now() if live else max((health.latest or 0 for health in known.values()), default=0)
     found = [
         Source(
             name=store.pseudonyms.text(name),

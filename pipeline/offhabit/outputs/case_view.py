@@ -31,6 +31,7 @@ class AlertView:
     end: datetime
     when: str
     standing: Standing
+    late: bool
     rank: int
     probability: float
     risk: int  # of the case, just after this alert
@@ -155,6 +156,7 @@ def _alert_view(alert: Finding, risk: int, verdict: bool | None) -> AlertView:
         end=alert.window_end,
         when=summary.when(alert),
         standing=standing_of(alert),
+        late=alert.late,
         rank=alert.rank,
         probability=alert.probability,
         risk=risk,

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from offhabit.outputs import summary
 from offhabit.schema.alerts import Evidence, Finding, Reason
+from offhabit.signals.tally import EVIDENCE_FOR_FEATURE
 
 # The fields of an event by which one can ask who else used it.
 TRACEABLE = ("src_ip", "host", "src_host", "device_id", "app", "resource", "destination")
@@ -37,7 +38,7 @@ class ReasonView:
     peers_usual: tuple[float, float] | None
     technique: TechniqueView | None
     events: list[EventView]
-    more_events: int  # behind the reason, besides those
+    more_events: int | None  # behind the reason, besides those. None: they are a sample of an unknown number
     began: datetime | None
     patterns: list[str]  # for a rule that would cover it, the widest first
 
@@ -49,7 +50,7 @@ def event_view(event: Evidence) -> EventView:
 
 def reason_view(reason: Reason, alert: Finding) -> ReasonView:
     events = [event for event in alert.evidence if event.feature == reason.feature]
-    technique = reason.technique
+    technique, counted = reason.technique, reason.events or len(events) < EVIDENCE_FOR_FEATURE
     return ReasonView(
         text=reason.text,
         feature=reason.feature,
@@ -60,7 +61,7 @@ def reason_view(reason: Reason, alert: Finding) -> ReasonView:
         peers_usual=(reason.peers.low, reason.peers.high) if reason.peers else None,
         technique=TechniqueView(technique.id, technique.name, technique.page) if technique else None,
         events=[event_view(event) for event in events],
-        more_events=max(0, reason.events - sum(event.count for event in events)),
+        more_events=max(0, reason.events - sum(event.count for event in events)) if counted else None,
         began=next((step.time for step in alert.story if step.feature == reason.feature), reason.start),
         patterns=[reason.feature],
     )

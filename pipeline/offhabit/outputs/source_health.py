@@ -1,5 +1,7 @@
 """What each source of logs has given, and what that lets the pipeline see."""
 
+import re
+
 import msgspec
 import polars as pl
 
@@ -9,8 +11,7 @@ from offhabit.schema.fields import CATEGORIES, FIELDS
 _SIGHTS: dict[str, tuple[str | None, tuple[str, ...]]] = {
     "unusual amounts and hours": (None, ()),
     "password guessing": ("auth", ()),
-    "new addresses": (None, ("src_ip",)),
-    "new networks": (None, ("asn",)),
+    "new networks": (None, ("src_ip", "asn")),
     "impossible travel": ("auth", ("country", "latitude")),
     "new devices and browsers": (None, ("device_id", "browser", "os")),
     "new machines": (None, ("host", "src_host")),
@@ -19,9 +20,16 @@ _SIGHTS: dict[str, tuple[str | None, tuple[str, ...]]] = {
     "bulk by size": (None, ("bytes",)),
     "mail to outsiders": ("email", ("resource",)),
     "removable media": ("media", ()),
-    "grave actions": (None, ("meaning",)),
+    "what actions mean": (None, ("meaning",)),
 }
 SIGHTS = tuple(_SIGHTS)
+# A date and whatever follows it up to the file's type, or the number of a rotated file.
+_VARYING = re.compile(r"(?<!\d)(?:19|20)\d\d[-_./]?[01]\d[^.]*|\.\d{1,3}(?:\.[a-z]+\d?)?$")
+
+
+def feed_of(path: str) -> str:
+    """One name for a log's daily or rotated files, so that yesterday's file does not count as a silent source."""
+    return _VARYING.sub(lambda found: "" if found[0].startswith(".") else "*", path)
 
 
 class SourceHealth(msgspec.Struct):

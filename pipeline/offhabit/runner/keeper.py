@@ -9,7 +9,7 @@ import msgspec
 import polars as pl
 
 from offhabit.outputs.kept_events import KeptEvents
-from offhabit.outputs.source_health import SourceHealth
+from offhabit.outputs.source_health import SourceHealth, feed_of
 from offhabit.people.pseudonyms import Pseudonyms
 from offhabit.reading.results import Totals
 from offhabit.runner import pending
@@ -48,10 +48,10 @@ class Keeper:
         sources = self.findings.general.sources
         for frame in frames:
             for (source,), events in frame.partition_by("source", as_dict=True).items():
-                sources.setdefault(str(source), SourceHealth()).add(events)
+                sources.setdefault(feed_of(str(source)), SourceHealth()).add(events)
             yield frame
         for source, tally in totals.sources.items():
-            sources.setdefault(source, SourceHealth()).rejected += tally.rejected
+            sources.setdefault(feed_of(source), SourceHealth()).rejected += tally.rejected
 
     def around(
         self,

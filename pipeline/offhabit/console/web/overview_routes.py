@@ -60,7 +60,7 @@ def get_status(_: Reader, console: TheConsole) -> Status:
 @router.get("/overview")
 def get_overview(_: Reader, console: TheConsole) -> Overview:
     store, population = console.store, console.population
-    sources = overview.sources(store)
+    sources = overview.sources(store, console.link.live)
     seen = {sight for source in sources for sight in source.reveals}
     return Overview(
         cases=store.mapping("SELECT ifnull(resolution, status), count(*) FROM cases GROUP BY 1"),

@@ -65,7 +65,7 @@ function runDesk(report) {
     },
     find: (id) => cases.find((kase) => kase.id === id || kase.alerts.some((alert) => alert.id === id)),
     whenEmpty: () => nothing("No case matches", "Try fewer words, or clear a filter."),
-    extras: { answer: commands, halfLifeDays },
+    extras: { after: commands, halfLifeDays },
   });
   const follow = () => desk.show(currentAddress().parts[0], currentAddress().query);
   fill(byId("desk"), desk.element);

@@ -82,8 +82,7 @@ export function casework(refresh) {
 
   const dayOf = (alert) => ({ day: alert.start.slice(0, 10) });
 
-  function answer(alert) {
-    const kase = current;
+  function answer(alert, kase) {
     const give = (label, verdict) => button(label,
       () => change("PUT", ["alerts", alert.id, "verdict"], { verdict: alert.verdict === verdict ? null : verdict, revision: kase.revision }),
       { id: `verdict-${verdict}`, "aria-pressed": alert.verdict === verdict, title: alert.verdict === verdict && "Press again to take it back" });
@@ -98,9 +97,9 @@ export function casework(refresh) {
     eventText,
     marks: caseMarks,
     title: (kase) => personLink(kase.user, kase.name),
-    moreEvents: (text, alert) => personLink(current.user, text, dayOf(alert)),
-    reasonTools: (reason) => mayWork() && reason.feature !== "overall" &&
-      button("Suppress…", () => ruleDialog({ user: current.user, team: current.team, features: reason.patterns }), { class: "quiet last" }),
+    moreEvents: (text, kase, alert) => personLink(kase.user, text, dayOf(alert)),
+    reasonTools: (reason, kase) => mayWork() && reason.patterns.length > 0 &&
+      button("Suppress…", () => ruleDialog({ user: kase.user, team: kase.team, features: reason.patterns }), { class: "quiet last" }),
     below: (kase) => section("Notes and decisions",
       kase.history.length ? historyList(kase.history) : !mayWork() && aside("None yet."), mayWork() && noteForm(kase)),
     get halfLifeDays() {

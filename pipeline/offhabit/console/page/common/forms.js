@@ -2,7 +2,6 @@
 
 import { address } from "../parts/address.js";
 import { button, fill, html } from "../parts/elements.js";
-import { number } from "../parts/wording.js";
 import { ApiError } from "./api.js";
 
 export const field = (label, control, hint) => html("label", { class: "field" }, html("span", {}, label), control, hint && html("small", {}, hint));
@@ -45,14 +44,4 @@ export function dialog(title, confirm, act, ...content) {
   document.body.append(element);
   element.showModal();
   return element;
-}
-
-// Links to the pages before and after, for a list that the address's `offset` pages.
-export function pager(page, parts, query, size) {
-  const offset = Number(query.offset ?? 0);
-  const link = (label, to) => html("a", { class: "button", id: `page-${label}`, href: address(parts, { ...query, offset: to }) }, label);
-  return page.total > size && html("p", { class: "row end pager" },
-    html("small", {}, `${number(offset + 1)} to ${number(offset + page.items.length)} of ${number(page.total)}`),
-    offset > 0 && link("Previous", Math.max(0, offset - size)),
-    page.next_offset && link("Next", page.next_offset));
 }

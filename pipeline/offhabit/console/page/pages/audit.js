@@ -1,7 +1,8 @@
 // Who looked at whom, revealed whom and changed what.
 
 import { get } from "../common/api.js";
-import { pager, primary, searchForm } from "../common/forms.js";
+import { primary, searchForm } from "../common/forms.js";
+import { pager } from "../common/paging.js";
 import { caseLink, personLink } from "../common/links.js";
 import { aside, choice, html, table } from "../parts/elements.js";
 import { moment } from "../parts/wording.js";

@@ -1,7 +1,7 @@
 // All of one person's events on a day.
 
 import { get, session } from "../common/api.js";
-import { pager } from "../common/forms.js";
+import { pager } from "../common/paging.js";
 import { eventText, keptEvents } from "../common/links.js";
 import { address } from "../parts/address.js";
 import { aside, html, section } from "../parts/elements.js";

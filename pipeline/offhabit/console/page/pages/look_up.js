@@ -1,7 +1,8 @@
 // Who used an address, a machine, a device, an application or a file.
 
 import { get, session } from "../common/api.js";
-import { pager, primary, searchForm } from "../common/forms.js";
+import { primary, searchForm } from "../common/forms.js";
+import { pager } from "../common/paging.js";
 import { keptEvents, personLink } from "../common/links.js";
 import { aside, choice, html, meter, table } from "../parts/elements.js";
 import { moment, number } from "../parts/wording.js";
@@ -15,13 +16,15 @@ const FIELDS = [
 function uses(page, query) {
   if (!page.total) return html("p", {}, "Nobody used it in the kept events. The whole value must match.");
   const when = (use, time) => personLink(use.user, moment(time), { day: time.slice(0, 10) });
+  const unit = (text) => html("small", { class: "narrow" }, text);
   const rows = page.items.map((use) => [
     [personLink(use.user, use.name), " ", use.name !== use.user && html("small", {}, use.user)],
-    meter(use.events / page.items[0].events), number(use.events), number(use.failed), when(use, use.first), when(use, use.last),
+    meter(use.events / page.items[0].events), [number(use.events), unit(" events")], [number(use.failed), unit(" failed")],
+    when(use, use.first), [unit("to "), when(use, use.last)],
   ]);
   return [
     html("p", {}, html("b", {}, `${number(page.total)} ${page.total === 1 ? "person" : "people"}`), " used ", html("code", {}, query.value)),
-    table(["Person", "", "#Events", "#Failed", "First", "Last"], rows, { class: "wide" }),
+    table(["Person", "", "#Events", "#Failed", "First", "Last"], rows, { class: "folding" }),
     pager(page, ["look-up"], query, SIZE),
   ];
 }

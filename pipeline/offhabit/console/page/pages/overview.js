@@ -1,6 +1,7 @@
 // The sources, who is warming up, and the team's weeks.
 
 import { get } from "../common/api.js";
+import { someOf } from "../common/paging.js";
 import { keptEvents, personLink } from "../common/links.js";
 import { aside, badge, html, meter, table } from "../parts/elements.js";
 import { duration, longDay, moment, number } from "../parts/wording.js";
@@ -8,12 +9,6 @@ import { duration, longDay, moment, number } from "../parts/wording.js";
 const [WEEKS, SOURCES, WARMING] = [12, 40, 12];
 
 const panel = (title, ...content) => html("section", { class: "card panel" }, html("h2", {}, title), content);
-
-// The first few rows, and the rest on request.
-const someOf = (heads, rows, shown, attributes) => [
-  table(heads, rows.slice(0, shown), attributes),
-  rows.length > shown && html("details", {}, html("summary", {}, `${number(rows.length - shown)} more`), table(heads, rows.slice(shown), attributes)),
-];
 
 function weeksTable(weeks) {
   const most = Math.max(...weeks.map((week) => week.alerts));

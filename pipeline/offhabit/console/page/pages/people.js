@@ -1,7 +1,8 @@
 // Finding a person.
 
 import { get } from "../common/api.js";
-import { pager, primary, searchForm } from "../common/forms.js";
+import { primary, searchForm } from "../common/forms.js";
+import { pager } from "../common/paging.js";
 import { personLink } from "../common/links.js";
 import { aside, badge, choice, html, table } from "../parts/elements.js";
 import { longDay, plural } from "../parts/wording.js";

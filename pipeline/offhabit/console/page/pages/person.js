@@ -3,6 +3,7 @@
 import { get, mayWork, path, send } from "../common/api.js";
 import { caseMarks } from "../common/casework.js";
 import { redraw } from "../common/forms.js";
+import { someOf } from "../common/paging.js";
 import { revealButton } from "../common/reveal.js";
 import { ruleDialog } from "../common/rule_dialog.js";
 import { address } from "../parts/address.js";
@@ -13,15 +14,17 @@ import { number, shortDay, wallClock, weekday } from "../parts/wording.js";
 import { dayOfEvents } from "./events.js";
 import { watchDialog } from "./tuning.js";
 
+const HABITS_SHOWN = 12;
+
 function dayByDay({ values, odd }) {
   const most = Math.max(...values) || 1;
   return html("span", { class: "bars small", "aria-hidden": true }, values.map((value, at) =>
     html("span", { class: value > 0 && (odd[at] ? "busy odd" : "busy") }, html("i", { style: { height: `${(100 * value) / most}%` } }))));
 }
 
-const habits = (person) => table(["Activity", "#Usual", "#Highest", "Day by day"], person.habits.map((habit) => [
+const habits = (person) => someOf(["Activity", "#Usual", "#Highest", "Day by day"], person.habits.map((habit) => [
   habit.label, habit.usual, html("span", { class: habit.odd.includes(true) && "rejected" }, habit.highest), dayByDay(habit),
-]));
+]), HABITS_SHOWN);
 
 const scores = (person) => table(["Window", "#Score", "#Rank"], person.windows.slice(-7).reverse().map((each) => [
   [html("a", { href: address(["people", person.user], { day: each.start.slice(0, 10) }) }, `${weekday(wallClock(each.start))} ${shortDay(wallClock(each.start))}`),
@@ -60,6 +63,6 @@ export async function personPage(user, query) {
         panel("Cases", person.cases.length
           ? html("ol", { class: "cases" }, person.cases.map((row) => caseItem(row, address(["cases", row.id], { status: "any" }), { marks: caseMarks })))
           : aside("No alert has been raised on them.")),
-        days.length > 0 && panel("Activity by day and hour", hoursChart(person.hours, person.usual_hours, days.includes(query.day) ? query.day : days.at(-1))),
+        days.length > 0 && panel("Activity by day and hour", hoursChart(person.hours, person.usual_hours, query.day ?? person.last_active, days.at(-1))),
         person.windows.length > 0 && panel("Latest scores", scores(person)))));
 }

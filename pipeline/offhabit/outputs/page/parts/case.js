@@ -18,6 +18,7 @@ export const riskMark = (kase) => html("span", { class: `risk ${kase.level}`, ti
 
 const marksOf = (alert) => [
   alert.standing !== "final" && badge(alert.standing, "open"),
+  alert.late && badge("from late events"),
   alert.verdict !== null && badge(alert.verdict ? "worth it" : "benign", alert.verdict ? "high" : "good"),
 ];
 
@@ -28,22 +29,24 @@ function votes(alert) {
   return table(["Detector", "Vote", "#", "#Score"], rows, { class: "votes" });
 }
 
-export function unfolded(alert, extras) {
+function unfolded(kase, alert, extras) {
   return html("li", { class: "unfolded", "aria-current": true },
     html("h3", {}, html("b", {}, alert.when), ` · rank ${alert.rank} · probability ${chance(alert.probability)} `, marksOf(alert)),
     alert.standing === "withdrawn" && aside("The window closed without a final alert, so this one adds no risk."),
     alert.at_stake.length > 0 && html("p", { class: "notice" }, html("b", {}, `At stake (×${number(alert.stakes)})`), ` ${alert.at_stake.join("; ")}`),
-    reasonList(alert, extras),
-    alert.next_step && html("p", { class: "next" }, html("b", {}, "Check next"), " ", alert.next_step),
-    extras.answer?.(alert));
+    (alert.next_step || extras.answer) && html("div", { class: "next" },
+      alert.next_step && html("p", {}, html("b", {}, "Check next"), " ", alert.next_step),
+      extras.answer?.(alert, kase)),
+    reasonList(kase, alert, extras),
+    extras.after?.(alert));
 }
 
 const folded = (alert, link) => html("li", {},
   html("a", { href: link }, html("b", {}, alert.when), html("span", {}, alert.reasons[0]?.text ?? "No reasons were kept."), marksOf(alert)));
 
-// `extras` holds what a console or a report adds: title, tools, answer, below, and those of `reasonList`.
+// `extras` holds what a console or a report adds: title, tools, answer, after, below, and those of `reasonList`.
 export function caseParts(kase, alert, linkTo, extras) {
-  const story = kase.alerts.map((each) => (each === alert || extras.unfoldAll ? unfolded(each, extras) : folded(each, linkTo(each))));
+  const story = kase.alerts.map((each) => (each === alert || extras.unfoldAll ? unfolded(kase, each, extras) : folded(each, linkTo(each))));
   const steps = inTimeOrder(alert);
   return [
     html("header", { class: "person" },

@@ -9,9 +9,9 @@ const ROW = 14;
 
 const farAboveUsual = (events, usual) => usual < 0.05 || events >= 4 * usual + 6;
 
-// `hoursByDay` has 24 counts under each ISO day. The chart ends at `today`, which is framed.
-export function hoursChart(hoursByDay, usual, today) {
-  const days = Object.keys(hoursByDay).filter((day) => day <= today).sort().slice(-DAYS_DRAWN);
+// `hoursByDay` has 24 counts under each ISO day. The chart ends at `last`, and `today` is framed.
+export function hoursChart(hoursByDay, usual, today, last = today) {
+  const days = Object.keys(hoursByDay).filter((day) => day <= last).sort().slice(-DAYS_DRAWN);
   const [left, top] = [70, 20];
   const width = (WIDTH - left) / 24;
   const most = Math.max(1, ...usual, ...days.flatMap((day) => hoursByDay[day]));
@@ -31,8 +31,8 @@ export function hoursChart(hoursByDay, usual, today) {
   const chart = canvas(`Events in each hour of ${plural(days.length, "active day")}, under the usual`, bottom + 18,
     row("Usual", 0, usual, () => "usual"),
     days.map((day, at) => row(`${weekday(day)} ${shortDay(day)}`, top + at * ROW, hoursByDay[day], kindOf, day === today ? "now" : "")),
-    days.at(-1) === today &&
-      svg("rect", { class: "frame", x: left - 1.5, y: bottom - ROW - 1.5, width: 24 * width + 1, height: ROW + 1, rx: 4 }),
+    days.includes(today) &&
+      svg("rect", { class: "frame", x: left - 1.5, y: top + days.indexOf(today) * ROW - 1.5, width: 24 * width + 1, height: ROW + 1, rx: 4 }),
     [0, 6, 12, 18].map((hour) => svg("text", { x: left + hour * width, y: bottom + 14 }, `${String(hour).padStart(2, "0")}:00`)));
   return figure(chart, key("Far above their usual for that hour", "odd"), key("Other activity"));
 }

@@ -23,7 +23,7 @@ function amountChart({ observed, expected, unit, peers, peers_usual: range }) {
 
 export const place = (where) => html("span", { class: "place", title: where }, where.replace(/^.*[/\\](?=.)/, ""));
 
-function reasonItem(reason, { eventText = (event) => event.what, moreEvents = (text) => text, reasonTools }, alert) {
+function reasonItem(reason, { eventText = (event) => event.what, moreEvents = (text) => text, reasonTools }, kase, alert) {
   const { text, technique, events, more_events: more } = reason;
   const cut = text.search(SECOND_PART);
   const row = (time, ...what) => html("tr", {}, html("td", {}, time), html("td", {}, what));
@@ -32,11 +32,11 @@ function reasonItem(reason, { eventText = (event) => event.what, moreEvents = (t
     reason.feature !== "overall" && amountChart(reason),
     events.length > 0 && html("table", { "aria-label": "Evidence" },
       events.map((event) => row(event.time.slice(11, 19), eventText(event), " ", place(event.where))),
-      more > 0 && row("", html("span", { class: "place" }, moreEvents(`and ${number(more)} more`, alert)))),
+      more !== 0 && row("", html("span", { class: "place" }, moreEvents(more ? `and ${number(more)} more` : "among others", kase, alert)))),
     html("p", { class: "tags" },
       technique && html("a", { href: technique.page, target: "_blank", rel: "noopener" }, `${technique.id} ${technique.name}`),
       html("code", { title: "The feature's name, for a suppression rule" }, reason.feature),
-      reasonTools?.(reason, alert)));
+      reasonTools?.(reason, kase)));
 }
 
 const headOf = (text) => text.slice(0, text.search(SECOND_PART));
@@ -48,7 +48,7 @@ export function inTimeOrder({ reasons }) {
     steps.map(({ began, text }) => html("li", {}, html("b", {}, began.slice(11, 16)), " ", headOf(text))));
 }
 
-export function reasonList(alert, extras) {
+export function reasonList(kase, alert, extras) {
   if (!alert.reasons.length) return html("p", { class: "notice" }, "This alert was raised before whole alerts were kept, so it has no reasons or evidence.");
-  return html("ol", { class: "reasons" }, alert.reasons.map((reason) => reasonItem(reason, extras, alert)));
+  return html("ol", { class: "reasons" }, alert.reasons.map((reason) => reasonItem(reason, extras, kase, alert)));
 }
