@@ -1,17 +1,17 @@
 """HMAD in the pipeline: is there a stretch of the day in which someone else used the account, and when?"""
 
-import math
-
 import numpy as np
 
 from offhabit.arrays import ArrayState, Flags, Floats, Ints, nest, unnest
 from offhabit.detectors import _checks as check
-from offhabit.detectors.event_views import KINDS, MEASURES, QUARTER, Days, Frames, clock_time
+from offhabit.detectors.event_views import KINDS, MEASURES, Days
 from offhabit.detectors.hmad import StateModel
 from offhabit.detectors.hmad.visits import FEWEST_RIVALS, VisitModel
 from offhabit.detectors.protocol import Remark, Scored, Window
 from offhabit.scoring._span_sample import SpanSample
 from offhabit.scoring._spans import WIDTH, Spans
+from offhabit.scoring.hmad_scale import Scale
+from offhabit.scoring.hmad_wording import remark
 from offhabit.settings.hmad import HmadSettings
 
 # Of the latest `HORIZON` days that were sampled, the `KEPT` with the highest values; and as many of the latest visits.
@@ -22,13 +22,6 @@ SAMPLED_PER_WINDOW = 128
 START = np.append(np.outer([0.25, 1, 0.5, 0.1, 1], [0, 1, 0.5, -0.25]), 0.4)
 # For each of `KINDS`, the families of features that it belongs to.
 _FAMILIES = (0, 1, 6, 7, 10, 11), (4,), (2, 3, 5), (2, 3, 5), (8, 9)
-_WORDS = {
-    "action": ("took", "actions", "action"),
-    "recipient": ("wrote to", "recipients", "resource"),
-    "folder": ("worked in", "folders", "resource"),
-    "resource": ("used", "resources", "resource"),
-    "machine": ("used", "machines", "host"),
-}
 
 
 class HmadDetector:
@@ -38,13 +31,13 @@ class HmadDetector:
         self._model = VisitModel(_states(settings), START, nu=settings.nu, restarts=settings.restarts)
         self._length, self._refit = settings.length, settings.refit
         self._days, self._visits = SpanSample(self._length, WIDTH), SpanSample(self._length, WIDTH)
-        self._line = np.zeros(3)  # see `_line`; zero before the first fit
+        self._scale = Scale()
         self._windows = self._fitted_on = 0
 
     def score(self, window: Window) -> Scored:
         scores = np.full(len(window.users), np.nan)
         if window.frames is not None and self._fitted_on:
-            scores = self._scores(self._best(window.frames.days)[2])
+            scores = self._scale.nats(self._best(window.frames.days)[2])
         return Scored(scores, np.zeros(window.observed.shape, np.float32))
 
     def explain(self, window: Window, rows: Ints) -> list[Remark]:
@@ -53,7 +46,7 @@ class HmadDetector:
         if frames is None or not self._fitted_on:
             return []
         spans, best, values = self._best(frames.days)
-        scores = self._scores(values)
+        scores = self._scale.nats(values)
         rows = rows[(scores[rows] > 0) & (best[rows] >= 0)]
         sequences, remarks = spans.rows[best[rows]], []
         for row, sequence, states in zip(
@@ -63,7 +56,7 @@ class HmadDetector:
             if visit.any():
                 terms = (spans.frames[sequence[visit]] * self._model.emission()[states[visit]]).sum(axis=0)
                 kind = int(terms[:-1].reshape(len(KINDS), MEASURES).sum(axis=1).argmax())
-                remarks.append(_remark(window.start, frames, int(row), sequence[visit], kind, float(scores[row])))
+                remarks.append(remark(window.start, frames, int(row), sequence[visit], kind, float(scores[row])))
         return remarks
 
     def learn(self, window: Window) -> None:
@@ -97,12 +90,12 @@ class HmadDetector:
         own = check.state_like({name: array for name, array in state.items() if "." not in name}, self._own_state())
         self._days.set_state(unnest("days", state))
         self._visits.set_state(unnest("visits", state))
-        self._model.weights, self._line = own["weights"], own["line"]
+        self._model.weights, self._scale = own["weights"], Scale(*own["scale"].tolist())
         self._windows, self._fitted_on = map(int, own["counts"])
 
     def _own_state(self) -> ArrayState:
         counts = np.array([self._windows, self._fitted_on])
-        return {"weights": self._model.weights.copy(), "line": self._line.copy(), "counts": counts}
+        return {"weights": self._model.weights.copy(), "scale": np.array(self._scale), "counts": counts}
 
     def _best(self, days: Days) -> tuple[Spans, Ints, Floats]:
         """For each day, its best span and that span's value: -1 and -∞ if it has no frames."""
@@ -111,51 +104,16 @@ class HmadDetector:
         best = spans.best(values)
         return spans, best, np.append(values, -np.inf)[best]
 
-    def _scores(self, values: Floats) -> Floats:
-        slope, intercept, floor = self._line
-        scores: Floats = np.logaddexp(floor, slope * values + intercept)
-        return scores
-
     def _fit(self) -> None:
         days, visits = self._days.spans, self._visits.spans
         if min(len(days), len(visits)) >= 2 * FEWEST_RIVALS:
             self._fit_weights(visits, days)
         self._days.values[:], self._visits.values[:] = self._model.values(days), self._model.values(visits)
-        self._line = _line(self._days.values, min(self._days.added, HORIZON), self._visits.values)
+        self._scale = Scale.fitted(self._days.values, min(self._days.added, HORIZON), self._visits.values)
         self._fitted_on = self._days.added
 
     def _fit_weights(self, visits: Floats, days: Floats) -> None:
         self._model.fit(visits, days)
-
-
-def _remark(start: int, frames: Frames, row: int, visit: Ints, kind: int, score: float) -> Remark:
-    first, last = map(int, frames.days.quarter[visit[[0, -1]]])
-    hours = " and ".join(clock_time(int(frames.clock[row]) + 15 * quarter) for quarter in (first, last + 1))
-    frame, of_kind, cells = frames.examples.T
-    cells = cells[np.isin(frame, visit) & (of_kind == kind)]
-    verb, things, field = _WORDS[KINDS[kind]]
-    text = f"Between {hours}, {verb} {things} more typical of other people than of them{{which}}"
-    span = start + first * QUARTER, start + (last + 1) * QUARTER
-    return Remark(row, KINDS[kind], score, text, list(dict.fromkeys(cells.tolist())), field, span=span)
-
-
-def _line(highest: Floats, days: int, visits: Floats) -> Floats:
-    """The a, b and c that make log(exp(a × value + b) + exp(c)) the log likelihood ratio of a visit to no visit.
-
-    `highest` are the highest values among that many `days`. Above their median, both kinds of day are taken to thin
-    out exponentially. Below it, the ratio tends to the share of visits that do not show.
-    """
-    median = float(np.median(highest))
-    ordinary, visited = (values[values > median] - median for values in (highest, visits))
-    # Each mean and share has one made-up day in it, so that it exists.
-    ordinary_mean = (ordinary.sum() + 1) / (len(ordinary) + 1)
-    visited_mean = (visited.sum() + 2 * ordinary_mean) / (len(visited) + 1)
-    shown, raised = (len(visited) + 1) / (len(visits) + 2), (len(ordinary) + 1) / (days + 2)
-    # Where visits cannot be told at all, the line still rises a little, and so keeps the order.
-    visited_mean = max(visited_mean, 1.1 * ordinary_mean)
-    slope = 1 / ordinary_mean - 1 / visited_mean
-    at_median = math.log(shown / raised * ordinary_mean / visited_mean)
-    return np.array([slope, at_median - slope * median, math.log(1 - shown)])
 
 
 def _states(settings: HmadSettings) -> StateModel:

@@ -1,5 +1,7 @@
 """SmartSifter in the pipeline: do the day's events have this person's hours, pace, sizes and context?"""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
@@ -28,11 +30,18 @@ DAYS_COMPARED = 64
 WORTH_SAYING = 0.5
 
 
-def variables(events: Events) -> list[Floats]:
-    """For each of `PARTS`, a row for each event. The divisors give the variables about the same spread."""
-    repeats, size = events.sizes.astype(float).T
+def variables(events: Events, chosen: Ints | slice) -> list[Floats]:
+    """For each of `PARTS`, a row for each chosen event. The divisors give the variables about the same spread."""
+    repeats, size = events.sizes[chosen].astype(float).T
     sizes = np.column_stack((np.log(np.maximum(repeats, 1)), np.log1p(size) / 4))
-    return [events.hour.astype(float)[:, None] / 3, np.log1p(events.gaps.astype(float)) / 2, sizes, events.context]
+    hour, gaps = events.hour[chosen, None].astype(float), events.gaps[chosen].astype(float)
+    return [hour / 3, np.log1p(gaps) / 2, sizes, events.context[chosen]]
+
+
+class _Judged(NamedTuple):
+    events: Ints
+    ratios: list[Floats]  # for each part, of each of those events
+    evidence: Floats  # rows × parts
 
 
 class SmartSifterDetector:
@@ -57,37 +66,40 @@ class SmartSifterDetector:
         self._persistence = settings.persistence
         # By slot: the discounted sum of each part's evidence, the discounted number of days, and the last score.
         self._past = np.zeros((0, len(PARTS) + 2), np.float32)
+        self._last: tuple[Events, Ints, _Judged] | None = None
 
     def score(self, window: Window) -> Scored:
         scores = np.full(len(window.users), np.nan)
         if window.events is not None:
             slots = np.where(window.fresh, -1, window.slots)
-            scores = self._scores(self._evidence(window.events, slots), slots, window.events)
+            scores = self._scores(self._judge_own(window.events, slots).evidence, slots, window.events)
         return Scored(scores, np.zeros(window.observed.shape, np.float32))
 
     def explain(self, window: Window, rows: Ints) -> list[Remark]:
         """Each part that speaks for a stranger today, with the events that do so most."""
         if (events := window.events) is None:
             return []
-        slots = np.full(len(window.users), -1)
-        slots[rows] = np.where(window.fresh, -1, window.slots)[rows]
-        known, ratios = self._by_event(events, slots)
-        terms = self._discriminant.terms(self._beyond_usual(self._evidence(events, slots), slots))
+        slots = np.where(window.fresh, -1, window.slots)
+        known, ratios, evidence = self._judge_own(events, slots)
+        terms = self._discriminant.terms(self._beyond_usual(evidence[rows], slots[rows]))
         remarks = []
-        for row, part in zip(*np.nonzero(terms >= WORTH_SAYING), strict=True):
+        for place, part in zip(*np.nonzero(terms >= WORTH_SAYING), strict=True):
+            row = int(rows[place])
             own = slice(*np.searchsorted(known, events.bounds[row : row + 2]))
-            odd = known[own][np.argsort(-ratios[own, part], kind="stable")[: np.count_nonzero(ratios[own, part] > 0)]]
+            order = np.argsort(-ratios[part][own], kind="stable")
+            odd = known[own][order[ratios[part][own][order] > 0]]
             if len(odd):
-                remarks.append(remark(window.start, events, int(row), PARTS[part], odd, float(terms[row, part])))
+                remarks.append(remark(window.start, events, row, PARTS[part], odd, float(terms[place, part])))
         return remarks
 
     def learn(self, window: Window) -> None:
         events, slots = window.events, window.slots
-        self.forget(slots[window.fresh])
         if events is None or not len(events.hour):
+            self.forget(slots[window.fresh])
             return
+        evidence = self._judge_own(events, np.where(window.fresh, -1, slots)).evidence
+        self.forget(slots[window.fresh])
         random, counts = np.random.default_rng(abs(window.start)), np.diff(events.bounds)
-        evidence = self._evidence(events, slots)
         scores = self._scores(evidence, slots, events) * window.ready
         self._compare(events, slots, evidence, random.permutation(np.flatnonzero(window.ready & (counts > 0))))
 
@@ -95,7 +107,7 @@ class SmartSifterDetector:
         row = owners(events.bounds)
         gains = (weight / np.sqrt(np.maximum(counts, 1)))[row]
         lesson = Lesson(slots[row], gains, slots, KEPT**weight, random.permutation(len(row)))
-        for density, rows in zip(self._densities, variables(events), strict=True):
+        for density, rows in zip(self._densities, variables(events, slice(None)), strict=True):
             density.learn(rows, lesson)
         self._past = grown(self._past, int(slots.max()) + 1)
         self._past[slots, :-1] *= (USUAL_KEPT**weight)[:, None]
@@ -103,6 +115,7 @@ class SmartSifterDetector:
         self._past[slots, -1] = np.maximum(scores, 0)
 
     def forget(self, slots: Ints) -> None:
+        self._last = None
         self._past[slots[slots < len(self._past)]] = 0
         for density in self._densities:
             density.forget(slots)
@@ -116,26 +129,28 @@ class SmartSifterDetector:
     def set_state(self, state: ArrayState) -> None:
         if "levels" in check.named_arrays(state):  # format 1, which read other input
             return
+        self._last = None
         for part, density in zip(PARTS, self._densities, strict=True):
             density.set_state(unnest(part, state))
         self._discriminant.set_state(unnest("weights", state))
         own = {name: array for name, array in state.items() if "." not in name}
         self._past = check.state_like(own, {"past": self._past}, growing={"past"})["past"]
 
-    def _by_event(self, events: Events, slots: Ints) -> tuple[Ints, Floats]:
-        """The events of the rows whose slot is not -1, and each one's log ratio in each part."""
-        slots = slots[owners(events.bounds)]
-        known = np.flatnonzero(slots >= 0)
-        parts = zip(self._densities, variables(events), strict=True)
-        return known, np.column_stack([density.evidence(rows[known], slots[known]) for density, rows in parts])
+    def _judge(self, events: Events, slots: Ints) -> _Judged:
+        """With each row's events taken as those of the person in its slot. Rows whose slot is -1 are left out."""
+        row = owners(events.bounds)
+        known = np.flatnonzero(slots[row] >= 0)
+        row = row[known]
+        parts = zip(self._densities, variables(events, known), strict=True)
+        ratios = [density.evidence(rows, slots[row]) for density, rows in parts]
+        sums = np.column_stack([np.bincount(row, part, len(slots)) for part in ratios])
+        return _Judged(known, ratios, sums / np.sqrt(np.maximum(np.diff(events.bounds), 1))[:, None])
 
-    def _evidence(self, events: Events, slots: Ints) -> Floats:
-        """Rows × parts, with each row's events taken as those of the person in its slot."""
-        known, ratios = self._by_event(events, slots)
-        row = owners(events.bounds)[known]
-        sums = np.column_stack([np.bincount(row, part, len(slots)) for part in ratios.T])
-        evidence: Floats = sums / np.sqrt(np.maximum(np.diff(events.bounds), 1))[:, None]
-        return evidence
+    def _judge_own(self, events: Events, slots: Ints) -> _Judged:
+        """Scoring, explaining and learning a window all need it, so the last answer is kept."""
+        if not (self._last and self._last[0] is events and np.array_equal(self._last[1], slots)):
+            self._last = events, slots, self._judge(events, slots)
+        return self._last[2]
 
     def _recalled(self, slots: Ints) -> Floats:
         past = np.zeros((len(slots), self._past.shape[1]))
@@ -160,5 +175,5 @@ class SmartSifterDetector:
             return
         others = np.full(len(slots), -1)
         others[rows] = slots[np.roll(rows, 1)]
-        borrowed = self._beyond_usual(self._evidence(events, others)[rows], others[rows])
+        borrowed = self._beyond_usual(self._judge(events, others).evidence[rows], others[rows])
         self._discriminant.learn(self._beyond_usual(evidence[rows], slots[rows]), borrowed)

@@ -32,6 +32,7 @@ _STRANGERS_SHARE = 0.8
 _VISITS_TRIED, _MOST_VISITS = 128, 16
 # Fewer events cannot be told from the owner's own digressions, and would teach the model nothing.
 _FEWEST_EVENTS = 4
+_AWAY = 0.5
 _EXAMPLES, _WORTH_SHOWING = 3, 0.5  # for each user and kind; nats
 _LARGEST = float(np.finfo(np.float16).max)
 
@@ -65,6 +66,10 @@ def _visits(activity: Activity, cells: Ints, bounds: Ints) -> tuple[Ints, Ints, 
     starts, stops = (np.concatenate((bounds[account[kept] + side], it[kept])) for side, it in enumerate((first, end)))
     places, part = _ranges(starts, stops)
     day = np.tile(np.arange(len(kept)), 2)[part]
+    # In some the owner is away meanwhile, or the model could learn to look for two people's volume alone.
+    since = time[places] - time[first[kept]][day]
+    away = (part < len(kept)) & (random.random(len(kept)) < _AWAY)[day] & (since >= 0) & (since < length)
+    places, day = places[~away], day[~away]
     in_order = np.lexsort((time[places], day))
     return np.column_stack((account[kept], colleague[kept])), cells[places[in_order]], day[in_order]
 

@@ -24,6 +24,8 @@ PAIRS_PER_ROUND = 200
 FEWEST_RIVALS = 32
 # The share of each variance that is added before whitening: the features are close to collinear.
 RIDGE = 0.1
+# So that a feature which hardly varies cannot get a huge weight from its rounding errors.
+LEAST_VARIANCE = 0.01
 
 
 class Decoded(NamedTuple):
@@ -77,10 +79,10 @@ class VisitModel:
         self.weights = max(candidates, key=lambda candidate: candidate[0])[1]
 
     def _alternate(
-        self, visited: Floats, ordinary: Floats, weights: Floats, random: np.random.Generator
+        self, visited: Floats, ordinary: Floats, start: Floats, random: np.random.Generator
     ) -> list[tuple[float, Floats]]:
         """Decode, then solve the SVM on the paths of this round and the earlier ones, which stops it from cycling."""
-        candidates, points = [], np.empty((0, len(weights) + 1))
+        candidates, weights, points = [], start, np.empty((0, len(start) + 1))
         while True:
             visits, days = self._decode_whole(visited, weights), self._decode_whole(ordinary, weights)
             outranked_by = len(ordinary) - np.searchsorted(np.sort(days.values), visits.values)
@@ -93,7 +95,9 @@ class VisitModel:
             ones, others = random.choice(clear, PAIRS_PER_ROUND), random.choice(rivals, PAIRS_PER_ROUND)
             pairs = self._joint(visited[ones], visits.states[ones]) - self._joint(ordinary[others], days.states[others])
             points = np.concatenate((points, pairs))
-            weights = _whitened_svm(points[:, :-1], points[:, -1], self._nu)
+            solved = _whitened_svm(points[:, :-1], points[:, -1], self._nu)
+            # Halfway from the start, each at unit spread: the rivals may hold real intrusions, which mislead the SVM.
+            weights = np.mean([each / (np.std(points[:, :-1] @ each) or 1) for each in (start, solved)], axis=0)
 
     def _decode_whole(self, sequences: Floats, weights: Floats | None) -> Decoded:
         count, length, width = sequences.shape
@@ -111,7 +115,7 @@ class VisitModel:
 def _whitened_svm(points: Floats, offsets: Floats, nu: float) -> Floats:
     """With the margin measured in the points' own spread, so that the features' units do not matter."""
     covariance = np.cov(points.T, bias=True)
-    covariance += np.diag(RIDGE * np.diag(covariance) + 1e-4)
+    covariance += np.diag(RIDGE * np.diag(covariance) + LEAST_VARIANCE)
     whitening = np.linalg.inv(np.linalg.cholesky(covariance))
     weights: Floats = whitening.T @ one_class_svm(points @ whitening.T, offsets, nu)
     return weights

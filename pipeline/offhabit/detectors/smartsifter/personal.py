@@ -107,18 +107,24 @@ class PersonalMixture(PersonalDensity):
         super().__init__(start, mixture.components + 1, 1 + len(low))
         self._mixture, self._rate, self._hellinger = mixture, discount, hellinger
         self._stray = STRAY_SHARE / float(np.prod(high - low))
+        self._components = self._derive()
 
     def evidence(self, rows: Floats, slots: Ints) -> Floats:
-        return _sift(rows, slots, np.empty(0), self._sums, *self._components(), self._stray, self._hellinger)
+        return _sift(rows, slots, np.empty(0), self._sums, *self._components, self._stray, self._hellinger)
 
     def learn(self, rows: Floats, lesson: Lesson) -> None:
         self._discount(lesson)
-        _sift(rows, lesson.slots, lesson.weights, self._sums, *self._components(), self._stray, False)
+        _sift(rows, lesson.slots, lesson.weights, self._sums, *self._components, self._stray, False)
         chosen = rows[lesson.order[:_ROWS_LEARNED]]
         cells = np.zeros(len(chosen), np.int64)
         self._mixture._sift(self._everyone, chosen, cells, self._rate, learn=True, hellinger=False)
+        self._components = self._derive()
 
-    def _components(self) -> tuple[Floats, Floats, Floats]:
+    def set_state(self, state: ArrayState) -> None:
+        super().set_state(state)
+        self._components = self._derive()
+
+    def _derive(self) -> tuple[Floats, Floats, Floats]:
         """Everyone's weights and centres, and the matrices that turn a deviation into independent z-scores."""
         centres = self._everyone["centres"][0]
         weights = self._everyone.get("weights", np.full((1, len(centres)), 1 / len(centres)))[0]
@@ -158,6 +164,8 @@ def _sift(
                     part += whitening[k, i, j] * (rows[row, j] - centres[k, j])
                 z[k, i] = part
                 distance += part * part
+                if distance >= _FARTHEST**2:
+                    break
             gamma[k] = peaks[k] * math.exp(-distance / 2) if distance < _FARTHEST**2 else 0.0
             total += gamma[k]
         mass = PRIOR_ROWS
