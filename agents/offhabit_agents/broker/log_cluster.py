@@ -52,7 +52,7 @@ class TwoClusters:
     def _each(
         self, items: Iterable[T], topic_of: Callable[[T], str], ask: Callable[[AdminClient, list[T]], dict[Any, Any]]
     ) -> dict[Any, Any]:
-        answers = {}
+        answers: dict[Any, Any] = {}
         for foreign in (False, True):
             if asked := [item for item in items if (topic_of(item) in self._foreign) == foreign]:
                 answers |= ask(self._logs() if foreign else self._own, asked)

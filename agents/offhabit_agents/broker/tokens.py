@@ -7,6 +7,7 @@ import threading
 import time
 from functools import cache
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 from offhabit.errors import OffhabitError, UsageError
@@ -62,7 +63,7 @@ class Tokens:
         if self._ca_file:
             trusted.load_verify_locations(self._ca_file)
         try:
-            options = {"scope": self._oauth.scope, "verify": trusted, "timeout": _ASK_SECONDS}
+            options: dict[str, Any] = {"scope": self._oauth.scope, "verify": trusted, "timeout": _ASK_SECONDS}
             with OAuth2Client(self._client, self._secret, **options) as client:
                 answer = client.fetch_token(url, grant_type="client_credentials")
             return str(answer["access_token"]), float(answer.get("expires_in") or _ASSUMED_LIFE_SECONDS)

@@ -11,6 +11,7 @@ from offhabit.errors import OffhabitError
 from offhabit.formats.reader import LogReader
 from offhabit.messages import Directory, Sources, Verdict
 from offhabit.reading.results import Reject
+from offhabit.runner.watched_directory import WatchedDirectory
 from offhabit.schema.alerts import read_feedback
 from offhabit.settings.duration import microseconds
 from offhabit.stages.ingest import ingest
@@ -24,7 +25,6 @@ from offhabit_agents.workers.agent import Agent, App, Shared
 from offhabit_agents.workers.cursor import Batch, Timestamps
 from offhabit_agents.workers.intake import Intake
 from offhabit_agents.workers.routes import send_rejects
-from offhabit_agents.workers.watched_directory import WatchedDirectory
 
 _END = object()
 # Another worker may have posted an older list after ours.

@@ -36,7 +36,8 @@ def configure_logs(*, as_json: bool) -> None:
     handler.setFormatter(_Json() if as_json else _Text())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    logging.getLogger("offhabit_agents").setLevel(logging.INFO)
+    for name in ("offhabit", "offhabit_agents"):
+        logging.getLogger(name).setLevel(logging.INFO)
     for name in _LIBRARIES:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 

@@ -23,7 +23,7 @@ FileSettings = Annotated[Settings, "files"]
 FileAndBrokerSettings = Annotated[Settings, "files", "broker"]
 WebhookOption = Annotated[
     str | None,
-    typer.Option(metavar="URL", envvar="OFFHABIT_WEBHOOK", help="Post each alert that this URL has not yet had."),
+    typer.Option(metavar="URL", envvar="OFFHABIT_WEBHOOK", help="Post each new alert to this URL."),
 ]
 ChatOption = Annotated[
     Chat | None, typer.Option(case_sensitive=False, help="Post a message that this service takes, not the alert.")

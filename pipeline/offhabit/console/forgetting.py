@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from offhabit import codec
 from offhabit.console import erasing
 from offhabit.console.decisions import erasure, new_id
 from offhabit.console.store import Store
@@ -14,9 +15,10 @@ from offhabit.hashing import shard_of
 from offhabit.messages import Forget
 from offhabit.people.names import Names, split_domain
 from offhabit.people.snapshot import Snapshot
+from offhabit.runner.follow.outbox import Kept
 from offhabit.runner.keeper import CONSOLE_FOLDER, Keeper
 from offhabit.runner.pipeline import Pipeline
-from offhabit.runner.store import locked, require_state, write_state
+from offhabit.runner.store import FOLLOW_PART, locked, require_state, write_state
 from offhabit.settings import Settings
 from offhabit.stages.combiner import CombinerStage
 from offhabit.stages.state import StageId, load
@@ -85,6 +87,10 @@ def forget_in_scan(state: Path, settings: Settings, user: str, by: str) -> list[
             raise unknown(user)
         stored.stages |= pipeline.stored().stages
         stored.runner |= keeper.parts()
+        if FOLLOW_PART in stored.runner:
+            kept = codec.decode(stored.runner[FOLLOW_PART], Kept)
+            kept.outbox.forget({user, pipeline.combiner.masks.pseudonyms.of(user)})
+            stored.runner[FOLLOW_PART] = codec.encode(kept)
         write_state(state, stored, settings)
         keeper.stored()
         erasing.erase(store, erasure([user], by, new_id()), [user])

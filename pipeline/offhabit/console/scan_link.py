@@ -45,7 +45,7 @@ class ScanLink:
         with intake.taking(store) as taking:
             for start, _ in sorted(digests.items() - store.fact("windows read", dict[int, int], {}).items()):
                 window = unpacked(findings.packed[start])
-                for alert in window.alerts:
+                for alert in (*window.notices, *window.alerts):
                     taking.alert(alert, produced)
                 if window.shortlist:
                     taking.shortlist(window.shortlist, produced)

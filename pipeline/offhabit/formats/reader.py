@@ -101,6 +101,11 @@ class LogReader:
                 yield from self._read_file(first, pieces, rules)
         yield from self._read_pool(pool, rules)
 
+    def header_lines(self, source: Source) -> int:
+        """How many lines come before a table's rows; 0 if it is no table."""
+        header = next(FilePieces(source, self._formats[None], self._input.year).read()).header
+        return header.lines if header else 0
+
     def with_binaries(self, source: Source) -> Source:
         """So that its blocks are text even if it is a vendor's binary file."""
         binaries = self._formats[None].binaries

@@ -18,7 +18,7 @@ from offhabit.reading.compression import DamagedFileError, Stream
 from offhabit.reading.text import unreadable_file, wide_encoding
 from offhabit.schema.events import SECOND
 
-__all__ = ["BinaryReader", "DamagedFileError", "Progress", "Source", "find_sources"]
+__all__ = ["BinaryReader", "DamagedFileError", "Progress", "Source", "files_in", "find_sources", "name_of"]
 
 BLOCK_BYTES = 8 << 20
 _PIECE_BYTES = 1 << 18
@@ -206,6 +206,10 @@ def _as_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
         yield converted.replace(b"\r", b"\n") if old_mac else converted
 
 
+def name_of(file: Path) -> str:
+    return os.fsencode(file).decode(errors="backslashreplace")
+
+
 def find_sources(paths: Iterable[str | Path]) -> list[Source]:
     """`-` is standard input. Folders and archives are searched in depth, less hidden files.
 
@@ -217,13 +221,12 @@ def find_sources(paths: Iterable[str | Path]) -> list[Source]:
             sources["-"] = [Source("standard input", None, 0, time.time_ns() // 1000)]
             continue
         try:
-            files = list(_files_in(Path(given))) if Path(given).is_dir() else [Path(given)]
+            files = list(files_in(Path(given))) if Path(given).is_dir() else [Path(given)]
             for file in files:
                 status = file.stat()
                 identity = (status.st_dev, status.st_ino) if status.st_ino else file.resolve()
                 if identity not in sources:
-                    name = os.fsencode(file).decode(errors="backslashreplace")
-                    source = Source(name, file, status.st_size, int(status.st_mtime * SECOND))
+                    source = Source(name_of(file), file, status.st_size, int(status.st_mtime * SECOND))
                     sources[identity] = list(_unpacked(source)) if stat.S_ISREG(status.st_mode) else [source]
         except OSError as error:
             raise unreadable_file(error.filename or given, error) from error
@@ -234,7 +237,7 @@ def find_sources(paths: Iterable[str | Path]) -> list[Source]:
     return [source for found in sources.values() for source in found]
 
 
-def _files_in(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+def files_in(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     above = (*above, folder.resolve())
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
         if entry.name.startswith((".", "~$")):  # Excel marks an open workbook with the latter
@@ -242,4 +245,4 @@ def _files_in(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
         if entry.is_file():
             yield folder / entry.name
         elif entry.is_dir() and Path(entry).resolve() not in above:
-            yield from _files_in(folder / entry.name, above)
+            yield from files_in(folder / entry.name, above)

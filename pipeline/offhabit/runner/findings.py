@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from offhabit.outputs.source_health import SourceHealth
-from offhabit.schema.alerts import Alert
+from offhabit.schema.alerts import Alert, Provisional
 from offhabit.schema.events import DAY
 from offhabit.schema.shortlist import Shortlist, Unmasked
 from offhabit.settings import Settings
@@ -20,11 +20,13 @@ _MOST_SOURCES = 200
 class WindowFindings(msgspec.Struct):
     alerts: list[Alert] = []  # with real names
     shortlist: Shortlist | None = None
+    notices: list[Provisional] = []  # from a scan that follows
 
 
 class General(msgspec.Struct):
     sources: dict[str, SourceHealth] = {}
     key: str = ""  # the fingerprint of the pseudonyms' key at the last scan
+    still_open: list[int] = []  # the starts of windows that have only provisional alerts yet
     event_batches: int = 0
     event_days: int = 0  # the last `console.keep_events_days` that was not 0
 
@@ -51,11 +53,18 @@ class Findings:
         """Any of the combiner's outputs."""
         if isinstance(output, Shortlist):
             self._pack(output.start, replace(self._window(output.start), shortlist=output))
-        alert = output.alert if isinstance(output, Unmasked) else None if self._settings.pseudonyms.key else output
-        if isinstance(alert, Alert):
+            self.general.still_open = [start for start in self.general.still_open if start > output.start]
+        alert = None if self._settings.pseudonyms.key else output
+        if isinstance(output, Unmasked):
+            alert = output.alert or output.provisional
+        if isinstance(alert, Alert | Provisional):
             start = round(alert.window_start.timestamp() * 1e6)
             window = self._window(start)
-            window.alerts.append(alert)
+            if isinstance(alert, Alert):
+                window.alerts.append(alert)
+            else:
+                self.general.still_open += [start] * (start not in self.packed)
+                window.notices.append(alert)
             self._pack(start, window)
 
     def alerts(self) -> Iterator[Alert]:
@@ -67,6 +76,7 @@ class Findings:
             window = self._window(start)
             theirs = {alert.id for alert in window.alerts if alert.user == user}
             window.alerts = [alert for alert in window.alerts if alert.id not in theirs]
+            window.notices = [notice for notice in window.notices if notice.user != user]
             if shortlist := window.shortlist:
                 window.shortlist = replace(
                     shortlist,

@@ -43,15 +43,21 @@ class Keeper:
             for message in messages:
                 list(combiner.handle(message))
 
+    @property
+    def has_taken_any(self) -> bool:
+        return bool(self._taken)
+
     def counting(self, frames: Iterable[pl.DataFrame], totals: Totals) -> Generator[pl.DataFrame, None, None]:
         """Passes the frames on, and notes the sources' health."""
         sources = self.findings.general.sources
+        before = {source: tally.rejected for source, tally in totals.sources.items()}
         for frame in frames:
             for (source,), events in frame.partition_by("source", as_dict=True).items():
                 sources.setdefault(feed_of(str(source)), SourceHealth()).add(events)
             yield frame
         for source, tally in totals.sources.items():
-            sources.setdefault(feed_of(source), SourceHealth()).rejected += tally.rejected
+            if tally.rejected != before.get(source):
+                sources.setdefault(feed_of(source), SourceHealth()).rejected += tally.rejected - before.get(source, 0)
 
     def around(
         self,
@@ -87,7 +93,7 @@ class Keeper:
 
     def _first_day(self) -> date:
         """Of those to keep. The days are counted back from the last window that closed."""
-        if not (starts := list(self.findings.packed)):
+        if not (starts := self.findings.packed.keys() - self.findings.general.still_open):
             return date.min
         last = local_time(max(starts), ZoneInfo(self._settings.timezone)).date()
         return last - timedelta(self.findings.general.event_days - 1)

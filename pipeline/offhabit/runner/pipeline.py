@@ -16,11 +16,13 @@ from offhabit.messages import (
     Closed,
     Directory,
     Explanation,
+    Facts,
     Forget,
     Late,
     LatePart,
     Loss,
     Message,
+    Sources,
     Stage,
     Transfer,
     Verdict,
@@ -34,13 +36,15 @@ from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages import state
 from offhabit.stages.calendar import Calendar
-from offhabit.stages.clocks import QUORUM
+from offhabit.stages.clocks import QUORUM, RECENT
 from offhabit.stages.combiner import CombinerStage
 from offhabit.stages.detector import DetectorStage
-from offhabit.stages.ingest import for_shards
+from offhabit.stages.ingest import NO_EVENTS, for_shards
 from offhabit.stages.input_ledger import InputLedger
 from offhabit.stages.state import StageId
 from offhabit.stages.window import Output, WindowStage
+
+FILES = "files"
 
 # Evens out busy and quiet days between the two threads.
 _WINDOWS_AHEAD = 4
@@ -119,6 +123,41 @@ class Pipeline:
                 for output in batch:
                     yield from self._score(output)
 
+    def catch_up(
+        self, frames: Iterable[pl.DataFrame], wall: int, advance: Callable[[float], None]
+    ) -> Iterator[msgspec.Struct]:
+        """What followed files held at the start, in time order. `wall` is from before they were read.
+
+        Only events that are within the grace say how promptly the files are written: the rest had lain there.
+        """
+        grace, known = microseconds(self._settings.window.grace), set(self._latest)
+        yield from self.run_in_order(frames, False, advance)
+        recent = [time for time in self._latest if time not in known and time >= wall - grace]
+        for output in self._tell_windows(Sources({FILES: grace})):
+            yield from self._score(output)
+        yield from self._report(NO_EVENTS, recent, wall, drained=True)
+
+    def run_live(
+        self, frames: Iterable[pl.DataFrame], wall: int, advance: Callable[[float], None]
+    ) -> Iterator[msgspec.Struct]:
+        """What they have got since, in time order. The files are one source, as a partition is to a worker."""
+        for frame in frames:
+            for start, _, events in self._calendar.split(frame):
+                self._note(start, events)
+                yield from self._report(events, events["time"][-RECENT:].to_list(), wall, drained=False)
+                advance(len(events))
+        yield from self._report(NO_EVENTS, [], wall, drained=True)
+
+    def _report(self, events: pl.DataFrame, recent: list[int], wall: int, drained: bool) -> Iterator[msgspec.Struct]:
+        # Files have no common offset, and their reader gives each line once, so the position stays at 0.
+        facts = Facts(0, drained, wall, [(0, time) for time in recent], max(recent, default=None))
+        for output in self._deliver(list(enumerate(for_shards(events, len(self.windows), FILES, facts)))):
+            yield from self._score(output)
+
+    def _note(self, start: int, events: pl.DataFrame) -> None:
+        self._strays.count(start, len(events))
+        self._latest = sorted(self._latest + events["time"].to_numpy()[-QUORUM:].tolist())[-QUORUM:]
+
     @staticmethod
     def _batched(outputs: Iterable[Output]) -> Iterator[list[Output]]:
         """A window travels with its marker, so that both threads have real work at each step."""
@@ -160,9 +199,8 @@ class Pipeline:
         grace = microseconds(self._settings.window.grace)
         for frame in frames:
             for start, _, events in self._calendar.split(frame):
-                self._strays.count(start, len(events))
+                self._note(start, events)
                 yield from self._deliver(list(enumerate(for_shards(events, len(self.windows)))))
-                self._latest = sorted(self._latest + events["time"].to_numpy()[-QUORUM:].tolist())[-QUORUM:]
                 if len(self._latest) == QUORUM:
                     yield from self._tell_windows(Close(min(self._latest[0], wall_clock()) - grace))
                 advance(len(events))

@@ -11,6 +11,7 @@ import polars as pl
 from offhabit.formats.reader import LogReader
 from offhabit.messages import Directory, Late
 from offhabit.people.directory import directory_of
+from offhabit.people.snapshot import Snapshot
 from offhabit.reading.results import Tally, Totals
 from offhabit.reading.sources import Source
 from offhabit.runner.ahead import ahead
@@ -18,7 +19,7 @@ from offhabit.runner.keeper import Keeper
 from offhabit.runner.ordering import TimeOrder
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.seen import Seen
-from offhabit.runner.store import Stored, locked, read_state, write_state
+from offhabit.runner.store import FOLLOW_PART, Stored, locked, read_state, write_state
 from offhabit.runner.unread import UnreadLines
 from offhabit.settings import Settings
 
@@ -26,7 +27,7 @@ Advance = Callable[[float], None]
 Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
 
 
-def _no_progress(label: str, total: float | None) -> AbstractContextManager[Advance]:
+def no_progress(label: str, total: float | None) -> AbstractContextManager[Advance]:
     return nullcontext(lambda _: None)
 
 
@@ -34,20 +35,24 @@ class Scan:
     """`remember` keeps track of the lines read, so that a later scan of the same files takes only the new ones."""
 
     def __init__(self, settings: Settings, stored: Stored | None = None, remember: bool = False) -> None:
-        snapshots = directory_of(settings)
-        self._reader = LogReader(settings, snapshots)
-        self._seen = Seen(stored.runner["seen"] if stored else None) if remember else None
+        self._settings = settings
+        self.seen = Seen(stored.runner["seen"] if stored else None) if remember else None
         self._continues = stored is not None
         self.pipeline = Pipeline(settings, stored)
-        self.pipeline.add_directory(snapshots)
-        for snapshot in snapshots[-1:]:
-            list(self.pipeline.combiner.handle(Directory(snapshot)))
+        self.use_directory(directory_of(settings))
         self.keeper: Keeper | None = None
+        self.following = stored.runner.get(FOLLOW_PART) if stored else None
         self.totals = Totals()
         self.lines_known = 0
 
+    def use_directory(self, snapshots: list[Snapshot]) -> None:
+        self.reader = LogReader(self._settings, snapshots)
+        self.pipeline.add_directory(snapshots)
+        for snapshot in snapshots[-1:]:
+            list(self.pipeline.combiner.handle(Directory(snapshot)))
+
     def run(
-        self, sources: Iterable[Source], close: bool = True, progress: Progress = _no_progress
+        self, sources: Iterable[Source], close: bool = True, progress: Progress = no_progress
     ) -> Iterator[msgspec.Struct]:
         """The combiner's outputs. Rejected and late records are counted in `totals`."""
         sources = list(sources)
@@ -62,16 +67,21 @@ class Scan:
             if not self._continues or (self.totals.overall.read and not self.lines_known):
                 self.totals.require_readable()
             with progress("Scoring", order.rows) as advance:
-                run = partial(self.pipeline.run_in_order, close=close, advance=advance)
-                for output in self.keeper.around(self.pipeline, run, order) if self.keeper else run(order):
-                    if isinstance(output, Late):
-                        self._count_late(output)
-                    else:
-                        yield output
+                yield from self.outputs(partial(self.pipeline.run_in_order, close=close, advance=advance), order)
+
+    def outputs(
+        self, run: Callable[[Iterable[pl.DataFrame]], Iterator[msgspec.Struct]], order: TimeOrder
+    ) -> Iterator[msgspec.Struct]:
+        """`run` is one of the pipeline's ways to take the frames."""
+        for output in self.keeper.around(self.pipeline, run, order) if self.keeper else run(order):
+            if isinstance(output, Late):
+                self._count_late(output)
+            else:
+                yield output
 
     def _read(self, sources: list[Source], advance: Advance) -> Generator[pl.DataFrame, None, None]:
-        unread = None if self._seen is None else UnreadLines(self._reader, self._seen)
-        for parsed in unread.read(sources, advance) if unread else self._reader.read_all(sources, advance):
+        unread = None if self.seen is None else UnreadLines(self.reader, self.seen)
+        for parsed in unread.read(sources, advance) if unread else self.reader.read_all(sources, advance):
             self.totals.take(parsed)
             yield parsed.events
         self.lines_known += unread.known if unread else 0
@@ -85,9 +95,18 @@ class Scan:
 
     def stored(self) -> Stored:
         stored = self.pipeline.stored()
-        stored.runner["seen"] = (self._seen or Seen()).encode()
+        stored.runner["seen"] = (self.seen or Seen()).encode()
         stored.runner |= self.keeper.parts() if self.keeper else {}
+        stored.runner |= {FOLLOW_PART: self.following} if self.following else {}
         return stored
+
+
+def resumed(settings: Settings, state: Path) -> Scan:
+    """For the holder of that folder's lock."""
+    stored = read_state(state, settings)
+    scan = Scan(settings, stored, remember=True)
+    scan.keeper = Keeper(state, settings, stored.runner if stored else {})
+    return scan
 
 
 @contextmanager
@@ -97,10 +116,8 @@ def scanning(settings: Settings, state: Path | None = None) -> Iterator[Scan]:
         yield Scan(settings)
         return
     with locked(state):
-        stored = read_state(state, settings)
-        scan = Scan(settings, stored, remember=True)
-        scan.keeper = Keeper(state, settings, stored.runner if stored else {})
-        del stored
+        scan = resumed(settings, state)
+        assert scan.keeper
         yield scan
         write_state(state, scan.stored(), settings)
         scan.keeper.stored()

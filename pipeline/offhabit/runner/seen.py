@@ -35,10 +35,15 @@ class Sighting(msgspec.Struct, frozen=True):
 def _stamp(source: Source) -> str:
     assert source.path
     status = source.path.stat()
-    stamp = f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    size = status.st_size if source.archive else source.size  # a followed file is read only that far
+    stamp = f"{status.st_dev} {status.st_ino} {size} {status.st_mtime_ns} {status.st_ctime_ns}"
     while source.archive:
         stamp, source = f"{stamp} {source.index}", source.archive
     return stamp
+
+
+def head_of(text: bytes) -> int:
+    return xxhash.xxh3_64_intdigest(text[:_HEAD_BYTES]) if len(text) >= _HEAD_BYTES else 0
 
 
 def _text(source: Source) -> Iterator[bytes]:
@@ -63,6 +68,9 @@ class Seen:
             self._by_head[reading.head].append(reading)
         self._by_digest[reading.digest] = self._by_stamp[reading.stamp] = reading
 
+    def holds(self, reading: Reading) -> bool:
+        return self._by_digest.get(reading.digest) == reading
+
     def forget(self, reading: Reading) -> None:
         del self._by_digest[reading.digest], self._by_stamp[reading.stamp]
         self._by_head[reading.head].remove(reading)
@@ -74,7 +82,7 @@ class Seen:
             return Sighting(same, same.lines, unchanged=True)
         blocks = _text(source)
         first = next(blocks, b"")
-        head = xxhash.xxh3_64_intdigest(first[:_HEAD_BYTES]) if len(first) >= _HEAD_BYTES else 0
+        head = head_of(first)
         stops = sorted({reading.length for key in {0, head} for reading in self._by_head[key]}, reverse=True)
         hashed, length, lines, known_lines, unfinished = xxhash.xxh3_128(), 0, 0, 0, False
         for block in chain([first], blocks):

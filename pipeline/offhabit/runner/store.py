@@ -23,9 +23,14 @@ from offhabit.stages.state import StageId, check_header, damaged, header
 STATE_FILE = "scan.state"
 
 LOCK_FILE = "scan.lock"
+FOLLOW_PART = "follow"  # among the runner's parts, once `scan --follow` has used the state
 _LENGTH_BYTES = 8
 _DIGEST_BYTES = 16
 _Index = list[tuple[StageId | None, str, int]]
+
+
+class StateInUse(OffhabitError):
+    """Another process holds the folder's lock."""
 
 
 class Stored(msgspec.Struct):
@@ -54,7 +59,7 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             _lock(file)
         except (BlockingIOError, PermissionError):
-            raise OffhabitError(f"another offhabit is using the state in {folder}; wait until it has ended") from None
+            raise StateInUse(f"another offhabit is using the state in {folder}; wait until it has ended") from None
         for abandoned in folder.glob(f".{STATE_FILE}.*"):
             abandoned.unlink()
         yield

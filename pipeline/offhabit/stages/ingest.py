@@ -14,7 +14,7 @@ from offhabit.profiles.attempts import guesses_among
 from offhabit.schema.events import EVENT_SCHEMA, narrowed
 from offhabit.stages.clocks import QUORUM, RECENT
 
-_NO_EVENTS = narrowed(pl.DataFrame(schema=EVENT_SCHEMA))
+NO_EVENTS = narrowed(pl.DataFrame(schema=EVENT_SCHEMA))
 
 
 def by_shard(events: pl.DataFrame, shards: int) -> list[pl.DataFrame]:
@@ -55,7 +55,7 @@ def ingest(
 
     `events` are those of the records at the offsets `read`; with none, the facts alone are sent.
     """
-    events = _NO_EVENTS if events is None else narrowed(events)
+    events = NO_EVENTS if events is None else narrowed(events)
     offsets = np.arange(read.start, read.stop) if isinstance(read, range) else np.array(read, np.int64)
     with_events = offsets[:0]
     if len(offsets):

@@ -1,5 +1,7 @@
 """`offhabit scan`."""
 
+import os
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from offhabit.atomic_file import STANDARD_OUTPUT, is_standard_output, naming
-from offhabit.cli.options import FileSettings
+from offhabit.cli.options import ChatOption, FileSettings, ResendOption, WebhookOption
 from offhabit.cli.terminal import delivered_before_storing, note, progress
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.schema.alerts import Schema
@@ -24,9 +26,10 @@ def _path(text: str, metavar: str = "FILE") -> typer.models.OptionInfo:
     return option
 
 
-def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directory: str | None) -> "list[Source]":
+def _log_test(
+    paths: list[Path], outputs: list[Path], state: Path | None, directory: str | None
+) -> Callable[[Path], bool]:
     """A folder of logs may also hold the scan's outputs, state and directory, which are not logs."""
-    from offhabit.reading.sources import find_sources
     from offhabit.runner.keeper import OWN_FOLDERS
     from offhabit.runner.store import LOCK_FILE, STATE_FILE
 
@@ -37,11 +40,14 @@ def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directo
             raise UsageError(f"{path} is named twice: each output needs a file of its own")
     own = [state / name for name in (STATE_FILE, LOCK_FILE, *OWN_FOLDERS)] if state else []
     others = {path.resolve() for path in [*outputs, *own, *([Path(directory)] if directory else [])]} - named
-    return [
-        each
-        for each in find_sources(paths)
-        if not each.path or (at := each.path.resolve()) in named or others.isdisjoint([at, *at.parents[:2]])
-    ]
+    return lambda path: (at := path.resolve()) in named or others.isdisjoint([at, *at.parents[:2]])
+
+
+def _sources(paths: list[Path], outputs: list[Path], state: Path | None, directory: str | None) -> "list[Source]":
+    from offhabit.reading.sources import find_sources
+
+    is_log = _log_test(paths, outputs, state, directory)
+    return [each for each in find_sources(paths) if not each.path or is_log(each.path)]
 
 
 def print_alerts(alerts: "list[Alert]", saved: bool) -> None:
@@ -70,10 +76,29 @@ def scan(
     report: Annotated[Path | None, _path("Write a page that works offline.")] = None,
     state: Annotated[Path | None, _path("Carry on from the scan stored here, and store this one.", "DIR")] = None,
     close: Annotated[bool, typer.Option("--close", help="With --state: close the last windows too.")] = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep reading as the files grow and rotate, and alert as a worker does.")
+    ] = False,
+    webhook: WebhookOption = None,
+    chat: ChatOption = None,
+    resend: ResendOption = False,
 ) -> None:
     """Run the pipeline over log files, with no broker."""
     if not paths and not (state and close):
         raise UsageError("name the files or folders to scan")
+    if follow:
+        if scores or report or close:
+            raise UsageError("--scores, --report and --close need a scan that ends: leave out --follow")
+        if (chat or resend) and not webhook:
+            raise UsageError("--chat and --resend need --webhook, or OFFHABIT_WEBHOOK")
+        from offhabit.cli.following import follow_files
+
+        is_log = _log_test(paths or [], [alerts] if alerts else [], state, settings.directory)
+        follow_files(settings, paths or [], state, is_log, alerts, schema, webhook, chat, resend)
+        return
+    # The variable may be set for other commands.
+    if chat or resend or webhook not in (None, os.environ.get("OFFHABIT_WEBHOOK")):
+        raise UsageError("--webhook, --chat and --resend need --follow")
 
     from offhabit.runner.results import Results
     from offhabit.runner.scan import scanning

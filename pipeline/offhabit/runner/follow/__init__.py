@@ -1,0 +1,1 @@
+"""`scan --follow`: the live pipeline over files that grow and rotate, with no broker."""
