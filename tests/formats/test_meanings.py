@@ -35,6 +35,9 @@ PERSON = ("User", TOVAN, "Tovan")
 ADMIN_POLICY = "arn:aws:iam::aws:policy/AdministratorAccess"
 FOREIGN = "444455556666"
 SCOPES = "[] => [[Id: 1, ConsentType: Principal, Scope:  Mail.Read offline_access, CreatedDateTime: ]]; "
+REPORT_ONLY = "enabledForReportingButNotEnforced"
+CHROME = "77185425430.apps.googleusercontent.com"
+FORWARD = json.dumps([{"ActionType": "Forward", "Recipients": [OUTSIDE]}])
 DIRECTORY = {"workload": "AzureActiveDirectory", "kind": 8}
 
 
@@ -44,6 +47,24 @@ def gmail(kind, **message):
 
     parameters = [wrapped("event_info", mail_event_type=kind), wrapped("message_info", **message)]
     return sample("google", id__applicationName="gmail", events=[{"name": "delivery", "parameters": parameters}])
+
+
+def access_policy(old, new):
+    def whole(state="enabled", excluded=("u1",), name="MFA"):
+        return {"displayName": name, "state": state, "conditions": {"users": {"excludeUsers": list(excluded)}}}
+
+    change = target("MFA", ConditionalAccessPolicy=(whole(**old), whole(**new)))
+    return entra_audit("Update conditional access policy", change)
+
+
+def folder_rights(rights):
+    folder = {"Name": "Inbox", "MemberUpn": "Everyone", "MemberRights": rights}
+    return m365("ModifyFolderPermissions", "Exchange", 2, Item={"ParentFolder": folder})
+
+
+def selectors(*managing):
+    given = [{"readWriteType": "All", "includeManagementEvents": each} for each in managing]
+    return aws("cloudtrail:PutEventSelectors", eventSelectors=given)
 
 
 def ecs(action, **fields):
@@ -57,6 +78,7 @@ def ocsf(kind, activity, **fields):
 
 GRAVE = {
     "logging_off": [
+        (selectors(False), {}),
         (aws("cloudtrail:StopLogging", name="all"), {"details": "name=all"}),
         (aws("cloudtrail:UpdateTrail", isMultiRegionTrail=False), {}),
         (cmdlet("Set-AdminAuditLogConfig", UnifiedAuditLogIngestionEnabled="False"), {}),
@@ -67,11 +89,24 @@ GRAVE = {
         (syslog("%ASA-5-111008: User 'mirel' executed the 'no logging enable' command."), {}),
     ],
     "log_cleared": [
+        (sudo("/bin/sh -c echo >/var/log/wtmp"), {}),
+        (
+            aws(
+                "s3:PutBucketLifecycle",
+                bucketName="fernco-cloudtrail",
+                LifecycleConfiguration={"Rule": {"Expiration": {"Days": 1}}},
+            ),
+            {},
+        ),
         (windows(1102), {}),
         (windows(4688, CommandLine="wevtutil.exe cl Security"), {}),
         (sudo("/bin/rm -f /var/log/auth.log"), {}),
     ],
     "defence_off": [
+        (access_policy({}, {"state": REPORT_ONLY}), {}),
+        (access_policy({}, {"excluded": ["u1", "u2"]}), {}),
+        (aws("guardduty:CreateFilter", action="ARCHIVE"), {}),
+        (cmdlet("Set-SafeLinksPolicy", EnableSafeLinksForEmail="False"), {}),
         (aws("guardduty:UpdateDetector", enable=False), {}),
         (aws("ec2:AuthorizeSecurityGroupIngress", fromPort=22, toPort=22, cidrIp="0.0.0.0/0"), {}),
         (entra_audit("Update conditional access policy", target("P", Policy={"state": "disabled"})), {}),
@@ -85,6 +120,14 @@ GRAVE = {
         (windows(4706, DomainName="OAKCO"), {}),
     ],
     "privilege_granted": [
+        (entra_audit("Add member to role", target(TOVAN, Role_DisplayName="Global Reader")), {}),
+        (entra_audit("Add member to role", target(TOVAN, Role_DisplayName="Device Administrators")), {}),
+        (
+            entra_audit("Add owner to application", target(TOVAN, Application_DisplayName="Ledger")),
+            {"granted": "ownership of Ledger", "target_user": "tovan"},
+        ),
+        (m365("SiteCollectionAdminAdded", TargetUserOrGroupName=TOVAN), {"target_user": "tovan"}),
+        (sudo("/usr/bin/vim /etc/sudoers.d/ops"), {}),
         (okta("user.account.privilege.grant", PERSON, privilegeGranted="Super admin"), {"granted": "Super admin"}),
         (
             okta("group.user_membership.add", ("UserGroup", "unknown", "AWS Admins"), PERSON),
@@ -173,13 +216,9 @@ GRAVE = {
             cmdlet("Set-Mailbox", Identity=TOVAN, ForwardingSmtpAddress=f"smtp:{OUTSIDE}"),
             {"destination": OUTSIDE, "target_user": "tovan"},
         ),
+        (google("admin", "MAIL_ROUTING_DESTINATION_ADDED", NEW_VALUE=OUTSIDE), {"destination": OUTSIDE}),
         (
-            m365(
-                "UpdateInboxRules",
-                "Exchange",
-                2,
-                OperationProperties=named(RuleActions=json.dumps([{"ActionType": "Forward", "Recipients": [OUTSIDE]}])),
-            ),
+            m365("UpdateInboxRules", "Exchange", 2, OperationProperties=named(RuleActions=FORWARD)),
             {"destination": OUTSIDE},
         ),
         (
@@ -191,10 +230,11 @@ GRAVE = {
     ],
     "mail_hidden": [(cmdlet("New-InboxRule", SubjectContainsWords="invoice", MoveToFolder="RSS Feeds"), {})],
     "mailbox_delegated": [
+        (folder_rights("ReadAny, Visible, FreeBusySimple"), {"destination": "Everyone"}),
         (
             cmdlet("Add-MailboxPermission", Identity=TOVAN, User=OUTSIDE, AccessRights="FullAccess"),
             {"target_user": "tovan", "destination": OUTSIDE, "granted": "FullAccess"},
-        )
+        ),
     ],
     "mailbox_read": [
         (
@@ -204,6 +244,7 @@ GRAVE = {
     ],
     "mail_searched": [(cmdlet("New-ComplianceSearch", Name="x"), {}), (google("vault", "export"), {})],
     "consent": [
+        (google("token", "authorize", app_name="Google Chrome", client_id=f"1{CHROME}", scope=["a"]), {}),
         (
             entra_audit("Consent to application", target("PDF Tool", ConsentAction_Permissions=SCOPES)),
             {"app": "PDF Tool", "granted": "Mail.Read offline_access"},
@@ -224,6 +265,8 @@ GRAVE = {
         ),
     ],
     "made_public": [
+        (aws("s3:PutBucketAcl", accessControlList={"x-amz-grant-read": "uri=http://a/groups/global/AllUsers"}), {}),
+        (aws("lambda:CreateFunctionUrlConfig", authType="NONE"), {}),
         (m365("AnonymousLinkCreated"), {"destination": "anyone"}),
         (google("drive", "change_document_visibility", new_value=["people_with_link"]), {"destination": "anyone"}),
         (aws("s3:PutBucketPolicy", bucketName="ledger", bucketPolicy=json.loads(policy(Principal="*"))), {}),
@@ -231,6 +274,7 @@ GRAVE = {
         (github("repo.access", repo="fernco/ledger", visibility="public"), {"resource": "fernco/ledger"}),
     ],
     "shared": [
+        (google("drive", "email_as_attachment", target=OUTSIDE, visibility="private"), {"destination": OUTSIDE}),
         (
             m365("SharingSet", TargetUserOrGroupType="Guest", TargetUserOrGroupName="zed_oakco.example#ext#@f.example"),
             {"destination": OUTSIDE},
@@ -260,6 +304,7 @@ GRAVE = {
         (own("share", destination=OUTSIDE), {}),
     ],
     "secret_read": [
+        (okta("application.user_membership.show_password", PERSON), {"target_user": "tovan"}),
         (aws("secretsmanager:GetSecretValue", secretId="prod/db"), {"details": "secretId=prod/db"}),
         (aws("ssm:GetParameter", name="/db", withDecryption=True), {}),
         (windows(4662, Properties="%%7688\n\t{1131f6ad-9c07-11d1-f79f-00c04fc2dcd2}"), {}),
@@ -286,6 +331,30 @@ GRAVE = {
     "finding": [(google("login", "gov_attack_warning"), {})],
 }
 HARMLESS = [
+    access_policy({"state": "disabled"}, {"state": REPORT_ONLY}),
+    access_policy({"state": REPORT_ONLY}, {"state": REPORT_ONLY, "name": "MFA for all"}),
+    access_policy({"excluded": ["u1", "u2"]}, {}),
+    selectors(True, False),
+    folder_rights("FreeBusySimple"),
+    aws("guardduty:CreateFilter", action="NOOP"),
+    aws("eks:AssociateAccessPolicy", policyArn="arn:aws:eks::aws:cluster-access-policy/AmazonEKSAdminViewPolicy"),
+    cmdlet("Set-SafeLinksPolicy", EnableSafeLinksForEmail="True", AllowClickThrough="False"),
+    cmdlet("Add-RoleGroupMember", Identity="View-Only Organization Management", Member=TOVAN),
+    m365("SiteCollectionAdminAdded", TargetUserOrGroupName="Ledger Owners"),
+    m365(
+        "UpdateInboxRules",
+        "Exchange",
+        2,
+        OperationProperties=named(RuleOperation="RemoveMailboxRule", RuleActions=FORWARD),
+    ),
+    entra_audit("Add member to role", target(TOVAN, Role_DisplayName="Security Reader")),
+    entra_audit("Add owner to application", target("mirel@fernco.example", Application_DisplayName="Ledger")),
+    okta("user.account.privilege.grant", PERSON, privilegeGranted="Read only admin"),
+    okta("application.user_membership.show_password", ("User", "mirel@fernco.example", "Mirel")),
+    google("token", "authorize", app_name="Google Chrome", client_id=CHROME, scope=["a"]),
+    windows(4724, TargetUserName="DESK7$"),
+    sudo("/bin/sh -c backup > /var/log/backup.log"),
+    sudo("/usr/bin/pkill -HUP rsyslogd"),
     aws("cloudtrail:StartLogging"),
     aws("cloudtrail:UpdateTrail", isMultiRegionTrail=True),
     aws("guardduty:UpdateDetector", enable=True),

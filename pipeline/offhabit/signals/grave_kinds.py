@@ -19,6 +19,7 @@ _REVOKE = f"{_TICKET}take it back, and see what it was used for."
 _ASK_OWNER = "Ask the account's owner whether they asked for this. If not, undo it and end their sessions."
 _MAIL_RULE = "Remove the rule or access, find out which mail it reached, and end the account's sessions."
 _CLOSE = "Find out what it holds and who has opened it, and withdraw the access unless it was approved."
+_TOOLS = Technique("T1685", "Disable or Modify Tools")  # since ATT&CK 19, also for stopping and clearing logs
 _ROLES = Technique("T1098.003", "Additional Cloud Roles")
 _CREDENTIALS = Technique("T1098.001", "Additional Cloud Credentials")
 _FACTORS = Technique("T1556.006", "Multi-Factor Authentication")
@@ -30,13 +31,9 @@ _MANIPULATION = Technique("T1098", "Account Manipulation")
 _REVIEW_APP = "Find out who publishes the application. If it is not approved, revoke the grant and see what it read."
 
 KINDS = {
-    "logging_off": Kind(
-        20, "Turned off or narrowed audit logging{thing}", Technique("T1562", "Impair Defenses"), _RESTORE
-    ),
-    "log_cleared": Kind(
-        20, "Cleared a log{thing}", Technique("T1070", "Indicator Removal"), f"{_TICKET}isolate the machine."
-    ),
-    "defence_off": Kind(18, "Turned off or weakened a defence{thing}", Technique("T1562", "Impair Defenses"), _RESTORE),
+    "logging_off": Kind(20, "Turned off or narrowed audit logging{thing}", _TOOLS, _RESTORE),
+    "log_cleared": Kind(20, "Cleared a log{thing}", _TOOLS, f"{_TICKET}isolate the machine."),
+    "defence_off": Kind(18, "Turned off or weakened a defence{thing}", _TOOLS, _RESTORE),
     "trust_changed": Kind(
         18, "Changed whom the organisation trusts{thing}", Technique("T1484.002", "Trust Modification"), _RESTORE, True
     ),
@@ -72,7 +69,7 @@ KINDS = {
         "Ask the mailbox's owner whether they allowed this, and see what was read.",
     ),
     "mail_searched": Kind(
-        17, "Searched or exported other people's mail{thing}", _MAILBOX, f"{_TICKET}find out whose mail it was."
+        17, "Searched or exported whole mailboxes{thing}", _MAILBOX, f"{_TICKET}find out whose mail it was."
     ),
     "consent": Kind(18, "Gave consent to the application {app}, with {granted}", _TOKEN, _REVIEW_APP),
     "mild_consent": Kind(4, "Gave consent to the application {app}, with {granted}", _TOKEN, _REVIEW_APP),

@@ -26,7 +26,7 @@ _POLICIES = (
 _ACCOUNT = re.compile(r"(?<!\d)\d{12}(?!\d)")
 # The parameters that give access to a snapshot, an image, a bucket, a function, a resource share or a port.
 _GIVES_ACCESS = re.compile(
-    r"Permission\.add\.|^valuesToAdd|^accountIdsToAdd|^principals?$|Grantee\.URI$|^x-amz-(acl|gr)"
+    r"Permission\.add\.|^valuesToAdd|^accountIdsToAdd|^principals?$|Grantee\.URI$|\bx-amz-(acl|gr)"
     r"|Destination\.Account$|^accountWithRestoreAccess$|^ipPermissions.*cidrIp(v6)?$|^cidrIp$"
 )
 _PUBLIC = re.compile(

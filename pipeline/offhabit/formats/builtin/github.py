@@ -8,15 +8,17 @@ from offhabit.formats.builtin.context import ANYONE, app_account, from_browser, 
 from offhabit.formats.draft import Draft
 from offhabit.formats.format import Each, Format, ObjectReader
 from offhabit.reading.paths import Record, dig
+from offhabit.schema.fields import FailureReason
 
 _MARKS = ("_document_id", "actor_location", "org", "business", "actor_ip")
 _ADMINISTERED = ("org", "business", "team", "public_key", "personal_access_token", "two_factor_authentication")
-_SIGN_INS = ("user.login", "user.failed_login", "user.logout", "org.sso_response", "business.sso_response")
+_FAILURES: dict[str, FailureReason] = {"user.failed_login": "password", "user.two_factor_challenge_failure": "factor"}
+_SIGN_INS = ("user.login", "user.logout", "org.sso_response", "business.sso_response", *_FAILURES)
 _SHOWN = ("visibility", "previous_visibility", "permission", "old_permission", "programmatic_access_type")
 
 
 def _destination(action: str, record: Record) -> Any:
-    if action == "repo.pages_public" or (
+    if action in ("repo.pages_public", "project.visibility_public") or (
         action.endswith(".access") and text(record.get("visibility")).lower() == "public"
     ):
         return ANYONE
@@ -45,7 +47,7 @@ def read(services: bool, record: Record) -> Draft | None:
         user,
         action,
         category,
-        "failure" if action == "user.failed_login" else None,
+        "failure" if action in _FAILURES else None,
         resource=record.get("repo") or record.get("repository") or record.get("team") or record.get("org"),
         src_ip=record.get("actor_ip"),
         country=dig(record, "actor_location.country_code"),
@@ -55,7 +57,7 @@ def read(services: bool, record: Record) -> Draft | None:
         session=record.get("actor_session"),
         interactive=False if record.get("programmatic_access_type") else from_browser(record.get("user_agent")),
         destination=_destination(action, record),
-        failure_reason="password",
+        failure_reason=_FAILURES.get(action),
         service=service,
     )
     if not action.startswith(("git.", "pull_request", "issue", "workflows.")):

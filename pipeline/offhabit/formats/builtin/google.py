@@ -117,7 +117,7 @@ def _shared_with(action: str, given: Record) -> Any:
         return None
     if action == "change_document_visibility":
         return ANYONE if any(each in _PUBLIC for each in new or [text(visibility)]) else None
-    if visibility in _INTERNAL:
+    if visibility in _INTERNAL and action != "email_as_attachment":  # a copy leaves the document as it was
         return None
     if action == "change_document_access_scope":
         domain = given.get("target_domain")
@@ -155,9 +155,11 @@ def _add_change(draft: Draft, given: Record) -> None:
     draft.app = given.get("API_CLIENT_NAME") or draft.app
     if action.upper().startswith(("ADD_", "ASSIGN_", "AUTHORIZE_", "GRANT_")):
         draft.granted = _first(given, _GIVEN) or ("Super Admin" if action == "GRANT_ADMIN_PRIVILEGE" else None)
-    if action == "AUTHORIZE_API_CLIENT_ACCESS":
+    if action == "GRANT_DELEGATED_ADMIN_PRIVILEGES":
+        draft.granted = draft.granted or given.get("NEW_VALUE")
+    elif action == "AUTHORIZE_API_CLIENT_ACCESS":
         draft.granted = " ".join(_words(draft.granted)).replace(",", " ")
-    elif action == "TRANSFER_DOCUMENT_OWNERSHIP" or action.endswith("_GMAIL_SETTING"):
+    elif action.endswith(("TRANSFER_DOCUMENT_OWNERSHIP", "ROUTING_DESTINATION_ADDED", "_GMAIL_SETTING")):
         draft.destination = mail_addresses(given.get("NEW_VALUE"))
     elif action == "change_calendar_acls" and given.get("access_level") not in ("none", "freebusy"):
         grantee = text(given.get("grantee_email"))
@@ -174,6 +176,7 @@ def add_parameters(draft: Draft, application: str, given: Record) -> None:
         draft.app = given.get("app_name") or given.get("client_id")
         if draft.action == "authorize":
             draft.granted = listed(_words(given.get("scope")), " ")
+            draft.details = settings({"client_id": given.get("client_id")})
         elif draft.action == "activity":  # the application's own server called
             draft.interactive = False
     elif application == "gmail":

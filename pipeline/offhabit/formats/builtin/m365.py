@@ -188,7 +188,8 @@ def _add_cmdlet(draft: Draft, audit: Audit) -> None:
 def _add_mailbox_action(draft: Draft, audit: Audit) -> None:
     draft.target_user, operation = audit.mailbox_owner, draft.action
     if operation == "UpdateInboxRules":
-        actions = decoded(by_name(audit.operation_properties).get("RuleActions"))
+        rule = by_name(audit.operation_properties)
+        actions = None if rule.get("RuleOperation") == "RemoveMailboxRule" else decoded(rule.get("RuleActions"))
         draft.details, draft.destination = settings({"RuleActions": actions}), mail_addresses(actions)
     elif operation.endswith("FolderPermissions"):
         draft.details = settings({"Folder": dig(audit.item, "ParentFolder.Name")})
@@ -201,7 +202,8 @@ def _add_mailbox_action(draft: Draft, audit: Audit) -> None:
 def _add_sharing(draft: Draft, audit: Audit) -> None:
     name = audit.target_user_or_group_name
     if draft.action.startswith("SiteCollectionAdmin"):
-        draft.target_user, draft.granted = name, "Site collection administrator"
+        if "@" in text(name):  # a new site is given to its group of owners and to the system
+            draft.target_user, draft.granted = name, "Site collection administrator"
     elif audit.target_user_or_group_type not in _INSIDERS or "#ext#" in text(name).lower():
         draft.destination = mail_addresses(name)
 

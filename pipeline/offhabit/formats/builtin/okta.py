@@ -137,8 +137,8 @@ def _add_targets(draft: Draft, targets: list[_Party], data: _Data) -> None:
     for target in targets:
         kind = text(target.type).lower()
         if kind == "user":
-            # Signing in, and changing one's own password, act on nobody else.
-            own = draft.category == "auth" or draft.action == "user.account.update_password"
+            # Signing in, and changing or seeing one's own password, act on nobody else.
+            own = draft.category == "auth" or draft.action.endswith((".update_password", ".show_password"))
             if not own or target.alternate_id != draft.user:
                 draft.target_user = draft.target_user or _name(target)
         elif kind == "appinstance" or "clientapp" in kind:
