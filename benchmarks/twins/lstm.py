@@ -13,26 +13,26 @@ from offhabit.scoring.lstm.usage import FIRST_USES, LOG_EVENTS, USES
 FOR = ("factory", "enron", "loans", "moodle")
 
 WEIGHTS = {
-    "misfit": 0.67,
-    "foreign": 0.07,
-    "values": -0.18,
-    "unused": 0.66,
-    "just_used": -0.25,
-    "nobody_else": 0.6,
-    "intensity": 0.31,
-    "whole_fit": 0.36,
-    "part_fit": 0.21,
-    "lookalikes": 0.2,
-    "today": 0.14,
-    "wrote": -0.61,
-    "just_wrote": -2.72,
-    "size": 0.19,
-    "whole": -0.07,
-    "part": -0.31,
-    "whole_likeness": 0.05,
-    "part_likeness": -0.52,
+    "misfit": 0.73,
+    "foreign": 0.08,
+    "values": -0.22,
+    "unused": 0.33,
+    "just_used": -0.66,
+    "nobody_else": 0.72,
+    "intensity": 0.37,
+    "whole_fit": 0.43,
+    "part_fit": 0.25,
+    "lookalikes": 0.24,
+    "today": 0.17,
+    "wrote": -0.74,
+    "just_wrote": -2.31,
+    "size": 0.23,
+    "whole": -0.08,
+    "part": -0.37,
+    "whole_likeness": 0.06,
+    "part_likeness": -0.63,
 }
-BIAS = -0.4
+BIAS = -0.08
 
 
 def terms(days, recall, new, fit, authors):
