@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from offhabit.detectors.ensemble import BayesianEnsemble, Priors
 from offhabit.detectors.protocol import FAMILIES, Window
 from offhabit.detectors.smartsifter import SDEM, SDPU, SmartSifter
+from offhabit.detectors.suite.event_views import events
 from offhabit.scoring.smartsifter import SmartSifterDetector
 from offhabit.settings.smartsifter import SmartSifterSettings
 
@@ -78,8 +79,10 @@ def windows(users, features=60):
         surprise=surprise,
         groups=random.integers(8, size=(users, 3)),
         rest_day=False,
+        events=events(0, users, None),
     )
     detector = SmartSifterDetector(SmartSifterSettings())
+    detector.learn(window)
     votes = surprise[:, :4] > 2
     combine = partial(BayesianEnsemble(draws=300, burn_in=100).combine, votes, Priors.from_beliefs(votes))
     return {

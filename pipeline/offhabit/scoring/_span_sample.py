@@ -44,7 +44,7 @@ class SpanSample:
         self._rows = {name: rows[chosen] for name, rows in self._rows.items()}
 
     def forget(self, slots: Ints) -> None:
-        self.keep(~np.isin(self._rows["slots"], slots).any(axis=1))
+        self.keep(np.flatnonzero(~np.isin(self._rows["slots"], slots).any(axis=1)))
 
     def get_state(self) -> ArrayState:
         return {name: rows.copy() for name, rows in self._rows.items()} | {"added": np.array(self.added)}

@@ -9,7 +9,7 @@ from offhabit.detectors.hmad import StateModel
 from offhabit.detectors.hmad.visits import FEWEST_RIVALS, VisitModel
 from offhabit.detectors.protocol import Remark, Scored, Window
 from offhabit.scoring._span_sample import SpanSample
-from offhabit.scoring._spans import WIDTH, Spans
+from offhabit.scoring._spans import EVIDENCE_COLUMNS, WIDTH, Spans
 from offhabit.scoring.hmad_scale import Scale
 from offhabit.scoring.hmad_wording import remark
 from offhabit.settings.hmad import HmadSettings
@@ -20,6 +20,8 @@ KEPT, HORIZON = 768, 8192
 SAMPLED_PER_WINDOW = 128
 # The weights that every fit starts from: one for each of `KINDS` times one for each measure, then one for being active.
 START = np.append(np.outer([0.25, 1, 0.5, 0.1, 1], [0, 1, 0.5, -0.25]), 0.4)
+# A visit's hours cover the frames with this share of the strongest one's evidence.
+_WORTH_A_LOOK = 0.2
 # For each of `KINDS`, the families of features that it belongs to.
 _FAMILIES = (0, 1, 6, 7, 10, 11), (4,), (2, 3, 5), (2, 3, 5), (8, 9)
 
@@ -49,10 +51,11 @@ class HmadDetector:
         scores = self._scale.nats(values)
         rows = rows[(scores[rows] > 0) & (best[rows] >= 0)]
         sequences, remarks = spans.rows[best[rows]], []
-        for row, sequence, states in zip(
-            rows, sequences, self._model.decode(spans.frames, sequences).states, strict=True
-        ):
-            visit = (states >= 0) & (sequence >= 0)
+        paths = self._model.decode(spans.frames, sequences).states
+        for row, sequence, states in zip(rows, sequences, paths, strict=True):
+            # A path may run on through frames that cost it nothing.
+            evidence = spans.frames[sequence][:, EVIDENCE_COLUMNS].sum(axis=1) * (states >= 0)
+            visit = evidence > max(evidence.max() * _WORTH_A_LOOK, 0)
             if visit.any():
                 terms = (spans.frames[sequence[visit]] * self._model.emission()[states[visit]]).sum(axis=0)
                 kind = int(terms[:-1].reshape(len(KINDS), MEASURES).sum(axis=1).argmax())
@@ -117,8 +120,10 @@ class HmadDetector:
 
 
 def _states(settings: HmadSettings) -> StateModel:
-    count = len(settings.transitions)
-    transitions = [[state in following for state in range(count)] for following in settings.transitions]
+    states = range(settings.states)
+    transitions = [
+        [state in following for state in states] for following in settings.transitions or [states] * len(states)
+    ]
     features = np.array([_columns(seen) for seen in settings.features]) if settings.features else None
     return StateModel(transitions, prior=settings.prior or None, features=features)
 

@@ -8,6 +8,7 @@ from msgspec import Meta
 from offhabit.settings.section import Section
 
 FAMILIES = 12  # as in detectors.protocol, which would bring numpy with it
+MAX_STATES = 16
 
 
 class HmadSettings(Section, frozen=True):
@@ -22,12 +23,12 @@ class HmadSettings(Section, frozen=True):
     transitions: Annotated[
         tuple[tuple[int, ...], ...],
         Meta(
-            min_length=1,
-            max_length=16,
+            max_length=MAX_STATES,
             description="For each of the stranger's hidden states, from 0, those that may follow it. "
-            "The owner's state comes before and after them.",
+            "The owner's state comes before and after them. If empty, any state may follow any, and there is one "
+            "unless `prior` or `features` lists more.",
         ),
-    ] = ((0,),)
+    ] = ()
     prior: Annotated[
         tuple[float, ...], Meta(description="δ: for each state, what a frame earns by being in it. Zeros if empty.")
     ] = ()
@@ -39,8 +40,14 @@ class HmadSettings(Section, frozen=True):
         ),
     ] = ()
 
+    @property
+    def states(self) -> int:
+        return len(self.transitions or self.prior or self.features) or 1
+
     def __post_init__(self) -> None:
-        states = range(len(self.transitions))
+        states = range(self.states)
+        if len(states) > MAX_STATES:
+            raise ValueError(f"prior and features may list at most {MAX_STATES} states")
         if not all(following and set(following) <= set(states) for following in self.transitions):
             raise ValueError(f"transitions must give each state at least one successor, from 0 to {states[-1]}")
         if len(self.prior) not in (0, len(states)) or not all(map(math.isfinite, self.prior)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offhabit.arrays import ArrayState, Floats, Ints, grown
+from offhabit.arrays import Array, ArrayState, Floats, Ints, grown
 from offhabit.detectors import _checks as check
 from offhabit.detectors.smartsifter.gaussian import SDEM
 from offhabit.detectors.smartsifter.histogram import sift_histogram
@@ -45,11 +45,11 @@ class PersonalDensity:
         self._everyone = everyone
         self._sums = np.zeros((0, *shape), np.float32)
 
-    def evidence(self, rows: Floats, slots: Ints) -> Floats:
+    def evidence(self, rows: Array, slots: Ints) -> Floats:
         """For each row, under the person in its slot. A slot of -1 is someone unknown."""
         raise NotImplementedError
 
-    def learn(self, rows: Floats, lesson: Lesson) -> None:
+    def learn(self, rows: Array, lesson: Lesson) -> None:
         raise NotImplementedError
 
     def forget(self, slots: Ints) -> None:
@@ -75,7 +75,7 @@ class PersonalHistogram(PersonalDensity):
         super().__init__({"counts": np.zeros(cells)}, cells)
         self._rate = discount
 
-    def evidence(self, rows: Floats, slots: Ints) -> Floats:
+    def evidence(self, rows: Array, slots: Ints) -> Floats:
         counts = self._everyone["counts"] + 0.5
         known = np.flatnonzero((slots >= 0) & (slots < len(self._sums)))
         cells, slots, evidence = rows[known], slots[known], np.zeros(len(rows))
@@ -83,7 +83,7 @@ class PersonalHistogram(PersonalDensity):
         evidence[known] = np.log((self._sums.sum(axis=1)[slots] + PRIOR_ROWS) / (own + PRIOR_ROWS))
         return evidence
 
-    def learn(self, rows: Floats, lesson: Lesson) -> None:
+    def learn(self, rows: Array, lesson: Lesson) -> None:
         self._discount(lesson)
         np.add.at(self._sums, (lesson.slots, rows), lesson.weights.astype(np.float32))
         chosen = rows[lesson.order[:_ROWS_LEARNED]].astype(np.int64)
@@ -109,10 +109,10 @@ class PersonalMixture(PersonalDensity):
         self._stray = STRAY_SHARE / float(np.prod(high - low))
         self._components = self._derive()
 
-    def evidence(self, rows: Floats, slots: Ints) -> Floats:
+    def evidence(self, rows: Array, slots: Ints) -> Floats:
         return _sift(rows, slots, np.empty(0), self._sums, *self._components, self._stray, self._hellinger)
 
-    def learn(self, rows: Floats, lesson: Lesson) -> None:
+    def learn(self, rows: Array, lesson: Lesson) -> None:
         self._discount(lesson)
         _sift(rows, lesson.slots, lesson.weights, self._sums, *self._components, self._stray, False)
         chosen = rows[lesson.order[:_ROWS_LEARNED]]
