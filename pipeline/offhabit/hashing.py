@@ -1,5 +1,7 @@
 """Hashes that never change between machines or releases: shards and stored state depend on them."""
 
+from functools import lru_cache
+
 import numpy as np
 import polars as pl
 
@@ -55,6 +57,12 @@ def hash_strings(strings: pl.Series) -> Array:
     if strings.null_count() == len(strings):
         return np.zeros(len(strings), np.uint64)
     return _hash_spans(*flatten(strings))
+
+
+@lru_cache(maxsize=256)
+def hash_of(word: str) -> np.uint64:
+    """For the program's own few words."""
+    return np.uint64(hash_strings(pl.Series([word]))[0])
 
 
 def shard_of(users: pl.Series, shards: int) -> Array:

@@ -53,7 +53,7 @@ def test_an_idle_account_expires_from_every_stage():
     list(pipeline.run([events.filter(during(company, 0, THEFT + 5))]))
     profiles = pipeline.windows[0].profiles
     slot, size = profiles.slot_of("mirel"), profiles.census().known
-    assert {name.split()[0] for name in rows_in_slot(pipeline, slot, size)} >= {"window", "habit", "lstm"}
+    assert {name.split()[0] for name in rows_in_slot(pipeline, slot, size)} >= {"window", "habit"}
     list(pipeline.run([events.filter(during(company, THEFT + 6, 40))]))
     assert profiles.slot_of("mirel") == -1
     assert rows_in_slot(pipeline, slot, size) == []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,8 @@ import polars as pl
 from offhabit.demo.company import Company, merge
 from offhabit.demo.staff import ROUTINE
 from offhabit.demo.workday import machine
+
+_BROWSER = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0"
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,16 @@ class Incident:
 def plant(company: Company, incidents: Sequence[Incident]) -> pl.DataFrame:
     """The company's ordinary events with the incidents' among them."""
     return merge([company.events(), *(incident.events for incident in incidents)])
+
+
+def with_clients(events: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """Sign-ins get a browser, and a session that lasts the day."""
+    day = pl.from_epoch("time", "us").dt.convert_time_zone(timezone).dt.date()
+    signing_in = (pl.col("action") == "login") & ~pl.col("failed")
+    return events.with_columns(
+        pl.col("user_agent").fill_null(pl.when(signing_in).then(pl.lit(_BROWSER))),
+        pl.col("session").fill_null(pl.when(signing_in).then(pl.format("{}-{}", "user", day))),
+    )
 
 
 def night_copy(company: Company, user: str, day: int) -> Incident:
@@ -42,6 +55,32 @@ def stolen_password(company: Company, user: str, day: int) -> Incident:
         company.act(user, day, "cloud.download", 12, (11.2, 12), **intruder),
     ]
     return Incident(user, [day], "has their password guessed from abroad", merge(acts))
+
+
+def stolen_session(company: Company, user: str, day: int) -> Incident:
+    """The logs must have sessions: see `with_clients`."""
+    intruder: dict[str, Any] = {"src_ip": "198.18.40.9", "asn": "64510", "network": "Cheap Hosting", "host": None}
+    intruder |= {"user_agent": "python-requests/2.32.3", "session": f"{user}-{company.date_of(day)}"}
+    acts = [
+        company.act(user, day, "auth.login", hours=(9.4, 9.5)),
+        company.act(user, day, "cloud.download", 3, (12, 12.3), **intruder),
+    ]
+    return Incident(user, [day], "has a session cookie stolen, and used from a hosting network", merge(acts))
+
+
+def forwarding_rule(company: Company, user: str, day: int) -> Incident:
+    rule = company.act(
+        user,
+        day,
+        "email.new rule",
+        hours=(14, 15),
+        resource=None,
+        bytes=None,
+        attachments=None,
+        meaning="mail_forwarded",
+        destination="archive@mailbox.example",
+    )
+    return Incident(user, [day], "has all mail forwarded to an outside address", rule)
 
 
 def mail_home(company: Company, user: str, day: int) -> Incident:

@@ -29,7 +29,16 @@ def stage(last_day: date, timezone: str) -> tuple[Company, list[Incident]]:
         start=start,
         timezone=timezone,
         volume=0.7,
-        cast=("mirel.osk", "tovan.reske", "anwe.dorsal", "kestrel.ibo", "juno.varga", "pell.ondry"),
+        cast=(
+            "mirel.osk",
+            "tovan.reske",
+            "anwe.dorsal",
+            "kestrel.ibo",
+            "juno.varga",
+            "pell.ondry",
+            "sefa.lund",
+            "orin.tal",
+        ),
         leavers={"pell.ondry": 11},
     )
     days = company.workdays()
@@ -38,6 +47,8 @@ def stage(last_day: date, timezone: str) -> tuple[Company, list[Incident]]:
         incidents.slow_leak(company, "tovan.reske", days[-11:-1]),
         incidents.mail_home(company, "anwe.dorsal", days[-8]),
         incidents.borrowed_machine(company, "kestrel.ibo", days[-6]),
+        incidents.stolen_session(company, "sefa.lund", days[-5]),
+        incidents.forwarding_rule(company, "orin.tal", days[-4]),
         incidents.stolen_password(company, "juno.varga", days[-3]),
         incidents.return_of_a_leaver(company, "pell.ondry", days[-1]),
     ]
@@ -48,7 +59,7 @@ def write(company: Company, planted: list[Incident], folder: Path) -> None:
     for name in (LOGS, DIRECTORY, LABELS):
         if (folder / name).exists():
             raise UsageError(f"{folder / name} exists already: remove it, or name another folder")
-    write_logs(incidents.plant(company, planted), folder / LOGS)
+    write_logs(incidents.with_clients(incidents.plant(company, planted), company.timezone), folder / LOGS)
     write_directory(company, folder / DIRECTORY)
     labels = [(incident.user, company.date_of(day)) for incident in planted for day in incident.days]
     pl.DataFrame(labels, ["user", "day"], orient="row").write_csv(folder / LABELS)

@@ -24,6 +24,7 @@ from offhabit.people.snapshot import Person, Snapshot
 from offhabit.profiles.accounts import Accounts
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import HOME
+from offhabit.profiles.attempts import merged
 from offhabit.profiles.cells import Cells
 from offhabit.profiles.hours import WORKED, learn_hours
 from offhabit.profiles.local_time import WEEK
@@ -67,6 +68,7 @@ class _Books(msgspec.Struct):
     folded_actions: int = 0
     folded_values: int = 0
     renamed: dict[str, str] = {}  # since the last window, which the combiner has yet to hear of
+    attempts: list[pl.DataFrame] = []  # of windows in which nobody had a row
     names_version: list[str] = []  # the directory and home domains under which names were last looked at
 
 
@@ -90,14 +92,17 @@ class Profiles:
         """`directories` are those in force by now, oldest first. None if no user has a row."""
         accounts, settings, books = self.accounts, self._settings, self._books
         staff = self._index(directories, window.start, keep=learn)
+        if window.empty:
+            return self._pass_on(window.attempts(None), learn=learn)
         cells, elsewhere = self._follow_names(window, staff) if learn else (window.cells(), {})
         seating, turned_away = seat(cells, accounts.roster, staff, settings.features)
         if learn:
             accounts.roster.turned_away += window.turned_away + turned_away
             window.count_out(cells, seating.cells)
         if not seating.users:
-            return None
-        activity = Activity(window.start, seating, window.attempts(cells), accounts, staff, settings)
+            return self._pass_on(window.attempts(cells), learn=learn)
+        attempts = merged(window.attempts(cells), *books.attempts)
+        activity = Activity(window.start, seating, attempts, accounts, staff, settings)
         matrix = measure(activity, books.features)
         described = self._window(window, activity, matrix)
         context = context_of(activity, matrix, books.renamed if learn else {})
@@ -105,12 +110,18 @@ class Profiles:
         if learn:
             learn_hours(activity)
             activity.commit()
-            books.features, books.renamed = matrix.features, {}
+            books.features, books.renamed, books.attempts = matrix.features, {}, []
             books.folded_actions += matrix.tally.folded
             books.folded_values += int(activity.count[activity.cells.numbers("folded")].sum())
             expired = accounts.roster.expire(window.start, settings.features)
             accounts.forget(expired)
         return Description(described, matrix.judged, context, expired, elsewhere)
+
+    def _pass_on(self, attempts: pl.DataFrame, *, learn: bool) -> Description | None:
+        """A window in which nobody has a row leaves its failed sign-ins to the next."""
+        if learn and not attempts.is_empty():
+            self._books.attempts = [merged(attempts, *self._books.attempts)]
+        return None
 
     def amend(self, window: OpenWindow) -> Description | None:
         """Describe and learn the late events of a window that has closed. None if no user has a row."""
@@ -208,6 +219,7 @@ class Profiles:
         accounts.roster.erase(int(_hash_of(user)[0]))
         accounts.keep_shared(STAFF, accounts.shared(STAFF).without(user))
         self._books.renamed = {old: new for old, new in self._books.renamed.items() if user not in (old, new)}
+        self._books.attempts = [each.filter(pl.col("user") != user) for each in self._books.attempts]
         self._indexed = None
         return slots[slots >= 0]
 

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from offhabit.arrays import Array, Flags, Ints
+from offhabit.hashing import hash_of
 from offhabit.profiles.accounts import Accounts
 from offhabit.profiles.cells import Cells
 from offhabit.profiles.local_time import WEEK, hour_of, local_times, weekday_of
@@ -25,7 +26,7 @@ from offhabit.settings import Settings
 
 T = TypeVar("T")
 
-AUTH = CATEGORIES.index("auth")
+AUTH, _OTHER = CATEGORIES.index("auth"), CATEGORIES.index("other")
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ class Activity:
         self.attempts = attempts  # of every shard: see `attempts.py`
         self.postings: Postings = staff.of(self.seats.hashes)
         self.time, self.count = self.cells.numbers("time"), self.cells.numbers("count")
-        self.category, self.failed = self.cells.numbers("category"), self.cells.numbers("failed")
+        self.failed, self._findings = self.cells.numbers("failed"), self.cells.hashes("meaning") == hash_of("finding")
+        # Another tool's alert about a sign-in is no sign-in.
+        self.category = np.where(self._findings, np.uint8(_OTHER), self.cells.numbers("category"))
         self.local = local_times(self.time, self.postings.zone[self.row], staff.zones)
         self.hour, self.weekday = hour_of(self.local), weekday_of(self.local)
         self.rest_days = accounts.shared(WEEK).rest_days(start)
@@ -65,7 +68,7 @@ class Activity:
     def deliberate(self) -> Flags:
         """The cells that someone using the account chose to do: not failed sign-ins, nor those in the background."""
         deliberate: Flags = (self.category != AUTH) | ~(self.failed | (self.cells.numbers("interactive") < 0))
-        return deliberate
+        return deliberate & ~self._findings
 
     @cached_property
     def at_work(self) -> Flags:

@@ -92,8 +92,10 @@ class OpenWindow:
         """Failed sign-ins to other shards' accounts."""
         self._attempts = merged(self._attempts, others)
 
-    def attempts(self, cells: Cells) -> pl.DataFrame:
-        """To any shard's accounts. `cells` are this window's."""
+    def attempts(self, cells: Cells | None) -> pl.DataFrame:
+        """To any shard's accounts. `cells` are this window's, if it has any."""
+        if cells is None:
+            return self._attempts
         failed = np.flatnonzero(cells.numbers("failed"))
         return merged(self._attempts, guesses_among(cells.events(failed))) if len(failed) else self._attempts
 

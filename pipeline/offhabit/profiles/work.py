@@ -1,12 +1,10 @@
 """Which cells count towards an account's amounts, and the values that several signals look at."""
 
-from functools import cache
 
 import numpy as np
-import polars as pl
 
 from offhabit.arrays import Array, Flags
-from offhabit.hashing import hash_strings
+from offhabit.hashing import hash_of, hash_strings
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import mail_of
 from offhabit.profiles.folders import in_others_folders
@@ -23,11 +21,6 @@ RECIPIENTS = Values("recipient", 128)
 
 SITE = r"^[A-Za-z][A-Za-z0-9+.-]*://(?:[^/?#@]*@)?([^/?#:]+)"
 _EMAIL, _WEB = CATEGORIES.index("email"), CATEGORIES.index("web")
-
-
-@cache
-def hash_of(text: str) -> np.uint64:
-    return np.uint64(hash_strings(pl.Series([text]))[0])
 
 
 def having(activity: Activity, field: str, *values: str) -> Flags:

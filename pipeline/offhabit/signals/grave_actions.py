@@ -123,7 +123,9 @@ def measure(activity: Activity, tally: Tally) -> None:
     counts = {kind: count * _DECAY for kind, count in firsts.counts.items()}
     if found:
         settled = float(firsts.windows >= activity.settings.features.warm_up)
-        for ((row, kind, _), cells), (nats, usual) in zip(found.items(), _judge(activity, found, firsts), strict=True):
+        for ((row, kind, _), cells), (nats, usual) in zip(
+            found.items(), _judge(activity, tally, found, firsts), strict=True
+        ):
             tally.find(
                 Feature("grave", entity=kind),
                 cells,
@@ -139,7 +141,7 @@ def measure(activity: Activity, tally: Tally) -> None:
 
 
 def _judge(
-    activity: Activity, found: dict[tuple[int, str, str], list[int]], firsts: _Firsts
+    activity: Activity, tally: Tally, found: dict[tuple[int, str, str], list[int]], firsts: _Firsts
 ) -> list[tuple[float, str]]:
     """For each account, kind and object: the nats, and a clause on how usual it is."""
     kinds, first_cells = [kind for _, kind, _ in found], np.array([cells[0] for cells in found.values()])
@@ -152,6 +154,9 @@ def _judge(
     known = objects.spread(~objects.new)
     sharing = objects.spread(objects.people(np.ones(len(objects), bool)))
     origins, enough = activity.derived(origins_of), enough_people(activity)
+
+    # Earlier signals have shown that these accounts were broken into.
+    entered = {row for (row, _), finding in tally.findings.items() if finding.nats >= CONVINCING}
 
     judged = []
     for at, ((row, kind, _), cells) in enumerate(found.items()):
@@ -167,7 +172,7 @@ def _judge(
         share *= _FOR_AN_ADMINISTRATOR if duty[at] >= 2 else 1
         nats *= share * (_FOR_A_FAILURE if activity.failed[cells].all() else 1)
         usual = _how_usual(activity, row, own[at], peers[at])
-        if origins and origins.unfamiliar[cells].any():
+        if origins and (origins.unfamiliar[cells] | (row in entered) & ~origins.known_network[cells]).any():
             nats = max(nats, _FROM_ELSEWHERE)
             usual = f", from a place that is not their usual one{usual * (KINDS[kind].nats > 10)}"
         if nats > CONVINCING / 2 and KINDS[kind].nats > 10:  # one alert must not make it the team's habit

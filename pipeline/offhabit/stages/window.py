@@ -314,8 +314,6 @@ class WindowStage:
     def _describe(self, start: int, tick: int | None) -> Iterator[Output]:
         for events in self._backlog.take(start):
             self._window_at(start, self._progress.ends[start]).add(events)
-        if self._open[start].empty:
-            return
         in_force = [self._directories[since] for since in sorted(self._directories) if since <= start]
         if found := self.profiles.describe(self._open[start], in_force, learn=tick is None):
             yield Explanation(self._shard, start, found.window.end, found.context, tick)
