@@ -52,6 +52,15 @@ def flatten(strings: pl.Series) -> tuple[Array, Array]:
     return np.frombuffer(strings.str.join("")[0].encode(), np.uint8), np.cumsum(lengths.to_numpy(), dtype=np.int64)
 
 
+def hash_columns(columns: list[pl.Series]) -> dict[str, Array]:
+    """`hash_strings` of each, by name. One query for all costs less than one for each."""
+    if not columns or len(columns[0]) < _FEW:
+        return {each.name: hash_strings(each) for each in columns}
+    return dict(
+        zip((each.name for each in columns), np.split(hash_strings(pl.concat(columns)), len(columns)), strict=True)
+    )
+
+
 def hash_strings(strings: pl.Series) -> Array:
     """A 64-bit hash of each string; zero for a null or empty one."""
     if strings.null_count() == len(strings):

@@ -6,6 +6,7 @@ import pytest
 
 from offhabit.demo.company import Company
 from offhabit.features.burstiness import Burstiness
+from offhabit.features.seating import _in_order
 from offhabit.profiles.cells import MAX_VALUES
 from offhabit.profiles.grouping import find, group
 from offhabit.profiles.history import pack, unpack
@@ -28,6 +29,14 @@ def test_group_agrees_with_numpy():
     first, numbers = group(keys)
     assert first.tolist() == sorted(np.unique(keys, return_index=True)[1])
     assert keys[first][numbers].tolist() == keys.tolist()
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 3, 700])
+def test_cells_are_ordered_as_numpy_would(size):
+    row, time, key = np.random.default_rng(size).integers(0, [[5], [20], [10**9]], (3, size))
+    assert (
+        _in_order(np.arange(size), row, time, key.astype(np.uint64)).tolist() == np.lexsort((key, time, row)).tolist()
+    )
 
 
 def test_packing_keeps_small_counts_and_the_order_of_all():

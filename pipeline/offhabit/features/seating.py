@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from offhabit.arrays import Array
+from offhabit.jit import kernel
 from offhabit.profiles.activity import AUTH, Seating
 from offhabit.profiles.cells import Cells
 from offhabit.profiles.grouping import group
@@ -24,7 +26,28 @@ def seat(cells: Cells, roster: Roster, staff: StaffIndex, settings: FeatureSetti
     seats = roster.plan(hashes, real, settings)
 
     kept = np.flatnonzero(seats.admitted[row])
-    kept = kept[np.lexsort((cells.numbers("key")[kept], cells.numbers("time")[kept], row[kept]))]
+    kept = _in_order(kept, row, cells.numbers("time"), cells.numbers("key"))
     users = names[order[seats.admitted]].to_list()
     seating = Seating(users, seats, cells.take(kept), (np.cumsum(seats.admitted) - 1)[row[kept]])
     return seating, int(np.count_nonzero(real & ~seats.admitted))
+
+
+@kernel
+def _in_order(cells: Array, row: Array, time: Array, key: Array) -> Array:
+    """By row, then time, then key: a counting sort, and a Shell sort of each user's few cells."""
+    ends = np.cumsum(np.bincount(row[cells], minlength=1))
+    ordered, free = np.empty_like(cells), ends.copy()
+    for cell in cells[::-1]:
+        free[row[cell]] -= 1
+        ordered[free[row[cell]]] = cell
+    for user in range(len(ends)):
+        start, gap = free[user], ends[user] - free[user]
+        while gap > 1:
+            gap = gap // 3 + 1 if gap > 2 else 1
+            for place in range(start + gap, ends[user]):
+                cell, at = ordered[place], place
+                while at - gap >= start and (time[ordered[at - gap]], key[ordered[at - gap]]) > (time[cell], key[cell]):
+                    ordered[at] = ordered[at - gap]
+                    at -= gap
+                ordered[at] = cell
+    return ordered

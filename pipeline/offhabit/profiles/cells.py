@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from offhabit.arrays import Array, Flags, Ints
-from offhabit.hashing import hash_strings, mix
+from offhabit.hashing import hash_columns, mix
 from offhabit.jit import kernel
 from offhabit.profiles.grouping import blend, group, least_of_each, rank_in_run
 from offhabit.schema.events import MINUTE
@@ -121,7 +121,7 @@ def _as_cells(frame: pl.DataFrame) -> Cells:
     columns |= {name: columns[name].astype(bool) for name in ("failed", "claimed", "folded")}
     columns |= {name: _numbers(present[name].cast(pl.Int8) * 2 - 1) for name in _FLAGS if name in present}
     columns |= {name: present[name].to_numpy() for name in _DEGREES if name in present}
-    texts = {name: hash_strings(present[name]) for name in ("user", "id", *MAX_VALUES) if name in present}
+    texts = hash_columns([present[name] for name in ("user", "id", *MAX_VALUES) if name in present])
     return Cells(frame, np.arange(len(frame)), columns, texts)
 
 

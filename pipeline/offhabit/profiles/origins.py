@@ -52,6 +52,7 @@ _AT_HOME, _NEAR_HOME = 0.4, 0.7
 # In windows: the weight of everyone's rates against the account's own; and how long a past must be to count in full.
 _PRIOR_WINDOWS, _SETTLED = 30, 5
 _NEWCOMER = 0.3
+_SELDOM = 0.1  # unmanaged windows for each managed one
 _DECAY = 0.5 ** (1 / 90)
 # From these nats on an origin is unfamiliar; and it is hardly learned, so that tomorrow it still is.
 UNFAMILIAR, _SUSPECT, _SUSPECT_WEIGHT = 7.5, 11.0, 0.2
@@ -82,7 +83,6 @@ class Origins:
     known_prefix: Flags
     known_network: Flags
     exit: Flags  # many people come from that network
-    sharing: Ints  # others known at that prefix
     app_users: Ints  # others known to use that application
     known_agent: Flags
     known_client: Flags
@@ -107,88 +107,92 @@ def enough_people(activity: Activity) -> float:
     return max(3, np.count_nonzero(activity.accounts.roster.windows) / 200)
 
 
+class _Lookup:
+    """Each cell's values at every level, looked up."""
+
+    def __init__(self, activity: Activity) -> None:
+        cells, networks = activity.cells, activity.derived(networks_of)
+        hashes = {name: cells.hashes(name) for name in _KINDS}
+        hashes |= {name: getattr(networks, name) for name in ("prefix", "block", "asn", "country")}
+        hashes["client"] = blend(hashes["browser"], hashes["os"]) * (hashes["browser"] != 0)
+        self.uses = {name: activity.uses(kind, hashes[name] * ~activity.failed) for name, kind in _KINDS.items()}
+        self.known = {name: each.spread(~each.new) for name, each in self.uses.items()}
+        self.new = {name: each.spread(each.new) for name, each in self.uses.items()}
+        self.known_network = self.known["prefix"] | self.known["block"] | self.known["asn"]
+        self.origin = group(blend(activity.row, np.where(networks.prefix != 0, networks.prefix, networks.country)))[1]
+
+    def anywhere(self, flags: Flags) -> Flags:
+        """Whether any cell of the same origin has the flag."""
+        return np.take(np.bincount(self.origin, flags) > 0, self.origin)
+
+    def people(self, name: str, today: Flags) -> Ints:
+        """Others who use the value. One who first does in this window counts only if `today` picks such a cell."""
+        uses, present = self.uses[name], self.uses[name].of >= 0
+        return uses.spread(uses.people(np.bincount(uses.of[present], today[present], len(uses)) > 0))
+
+
 def origins_of(activity: Activity) -> Origins | None:
     """None if no event says where it came from."""
     if not any(map(activity.cells.has, _FIELDS)):
         return None
-    cells, row, networks, succeeded = activity.cells, activity.row, activity.derived(networks_of), ~activity.failed
-    client = np.where(cells.hashes("browser") != 0, blend(cells.hashes("browser"), cells.hashes("os")), np.uint64(0))
-    hashes = {name: cells.hashes(name) for name in _KINDS} | {"client": client, "prefix": networks.prefix}
-    hashes |= {"block": networks.block, "asn": networks.asn, "country": networks.country}
-    uses = {name: activity.uses(kind, hashes[name] * succeeded) for name, kind in _KINDS.items()}
-    known = {name: each.spread(~each.new) for name, each in uses.items()}
-    new = {name: each.spread(each.new) for name, each in uses.items()}
-    origin = group(blend(row, np.where(networks.prefix != 0, networks.prefix, networks.country)))[1]
-
-    def anywhere(flags: Flags) -> Flags:
-        return np.take(np.bincount(origin, flags) > 0, origin)
-
-    def people(name: str, today: Flags) -> Ints:
-        """Those who first use the value in this window count only if `today` picks one of their cells."""
-        each = uses[name]
-        return each.spread(each.people(np.bincount(each.of[each.of >= 0], today[each.of >= 0], len(each)) > 0))
-
+    found, networks, enough = _Lookup(activity), activity.derived(networks_of), enough_people(activity)
+    known, new, own, rates = found.known, found.new, activity.read(_OWN), activity.shared(RATES)
     # A network that many take up on one day is a new exit if they bring their own clients, else an intruder's.
-    enough, usual_client = enough_people(activity), ~anywhere(new["client"]) | anywhere(known["client"])
-    sharing = people("prefix", usual_client)
-    users = np.maximum(sharing, np.maximum(people("block", usual_client), people("asn", usual_client)))
+    usual_client = ~found.anywhere(new["client"]) | found.anywhere(known["client"])
+    users = np.max([found.people(level, usual_client) for level in ("prefix", "block", "asn")], axis=0)
     is_exit = (users >= enough) | networks.named_exit
-    known_network = known["prefix"] | known["block"] | known["asn"]
-    new_network = (new["prefix"] | new["asn"]) & ~known_network
-    rare_client = new["client"] & (people("client", known_network) < enough)
-    managed, own = cells.numbers("managed") * succeeded, activity.read(_OWN)
-    vouched = anywhere((known["device_id"] | (managed > 0)) & ~rare_client & (managed >= 0))
+    new_network = (new["prefix"] | new["asn"]) & ~found.known_network
+    rare_client = new["client"] & (found.people("client", found.known_network) < enough)
+    app_users, managed = found.people("app", found.known_network), activity.cells.numbers("managed") * ~activity.failed
+    vouched = found.anywhere((known["device_id"] | (managed > 0)) & ~rare_client & (managed >= 0))
 
-    signs = np.zeros((len(row), len(Sign)), bool)
+    signs = np.zeros((len(activity.row), len(Sign)), bool)
     signs[:, Sign.SHARED_NETWORK] = new_network & is_exit
     signs[:, Sign.RARE_NETWORK] = new_network & ~is_exit
-    signs[:, Sign.COUNTRY] = new["country"] & ~known_network & ~is_exit
+    signs[:, Sign.COUNTRY] = new["country"] & ~found.known_network & ~is_exit
     signs[:, Sign.PROXY] = networks.proxy & signs[:, Sign.RARE_NETWORK]
     signs[:, Sign.COMMON_CLIENT] = new["client"] & ~rare_client
     signs[:, Sign.RARE_CLIENT] = rare_client
     signs[:, Sign.DEVICE] = new["device_id"]
-    signs[:, Sign.UNMANAGED] = (managed < 0) & (own[:, _UNMANAGED] < 0.1 * own[:, _MANAGED])[row]
-    app_users = people("app", known_network)
+    signs[:, Sign.UNMANAGED] = (managed < 0) & (own[:, _UNMANAGED] < _SELDOM * own[:, _MANAGED])[activity.row]
     signs[:, Sign.RARE_APP] = new["app"] & (app_users < enough)
     signs[np.ix_(vouched, _OF_PLACE)] = False
 
-    rates = activity.shared(RATES)
-    nats = signs * _nats_of_signs(rates, own)[row]
-    nats[np.ix_(known["browser"] & known["os"], _OF_CLIENT)] /= 2
-    nats[np.ix_(anywhere(known["user_agent"]), _OF_PLACE)] /= 2
-    pooled = np.zeros((origin.max() + 1, len(Sign)))
-    odd = np.flatnonzero(signs.any(axis=1))
-    np.maximum.at(pooled, origin[odd], nats[odd])
-    pooled[:, Sign.COMMON_CLIENT] *= pooled[:, Sign.RARE_CLIENT] == 0
+    pooled = _pooled(found, signs * _nats_of_signs(rates, own)[activity.row])
     further = np.count_nonzero(np.delete(pooled, [Sign.RARE_NETWORK, Sign.COUNTRY], axis=1), axis=1)
-    total = (pooled.sum(axis=1) + _TOGETHER * further * (pooled[:, Sign.RARE_NETWORK] > 0))[origin]
-    nowhere = (networks.prefix == 0) & ~signs[:, Sign.COUNTRY]
-    total *= np.where(
-        anywhere(known["prefix"] | nowhere) | vouched, _AT_HOME, np.where(anywhere(known_network), _NEAR_HOME, 1)
-    )
+    nats = (pooled.sum(axis=1) + _TOGETHER * further * (pooled[:, Sign.RARE_NETWORK] > 0))[found.origin]
+    at_home = vouched | found.anywhere(known["prefix"] | ((networks.prefix == 0) & ~signs[:, Sign.COUNTRY]))
     trust = np.clip(own[:, _WINDOWS] / _SETTLED, _NEWCOMER, 1) * min(rates.windows / _SETTLED, 1)
-    total *= trust[row]
+    nats *= np.select([at_home, found.anywhere(found.known_network)], [_AT_HOME, _NEAR_HOME], 1) * trust[activity.row]
 
-    _learn(activity, uses, signs, total, managed, own, rates)
-    country = uses["country"]
+    _learn(activity, found.uses, signs, nats, managed, own, rates)
     return Origins(
-        origin,
-        pooled[origin] > 0,
-        total,
-        known["src_ip"],
-        known["prefix"],
-        known_network,
-        is_exit,
-        sharing,
-        app_users,
-        known["user_agent"],
-        known["client"],
-        new["client"],
-        vouched,
-        country.spread(country.recall.own),
-        own[:, _WINDOWS],
-        trust,
+        origin=found.origin,
+        signs=pooled[found.origin] > 0,
+        nats=nats,
+        known_address=known["src_ip"],
+        known_prefix=known["prefix"],
+        known_network=found.known_network,
+        exit=is_exit,
+        app_users=app_users,
+        known_agent=known["user_agent"],
+        known_client=known["client"],
+        new_client=new["client"],
+        vouched=vouched,
+        country_weight=found.uses["country"].spread(found.uses["country"].recall.own),
+        windows=own[:, _WINDOWS],
+        trust=trust,
     )
+
+
+def _pooled(found: _Lookup, nats: Floats) -> Floats:
+    """From cells × signs to origins × signs: the most that any of an origin's cells gives."""
+    nats[np.ix_(found.known["browser"] & found.known["os"], _OF_CLIENT)] /= 2
+    nats[np.ix_(found.anywhere(found.known["user_agent"]), _OF_PLACE)] /= 2
+    pooled, odd = np.zeros((found.origin.max() + 1, len(Sign))), np.flatnonzero(nats.any(axis=1))
+    np.maximum.at(pooled, found.origin[odd], nats[odd])
+    pooled[:, Sign.COMMON_CLIENT] *= pooled[:, Sign.RARE_CLIENT] == 0
+    return pooled
 
 
 def _nats_of_signs(rates: _Rates, own: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """Which cells count towards an account's amounts, and the values that several signals look at."""
 
-
 import numpy as np
 
 from offhabit.arrays import Array, Flags

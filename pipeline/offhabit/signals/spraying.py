@@ -8,7 +8,7 @@ from offhabit.hashing import hash_strings
 from offhabit.profiles.activity import AUTH, Activity
 from offhabit.profiles.grouping import blend, group
 from offhabit.profiles.networks import neighbourhoods, networks_of, place_of
-from offhabit.profiles.origins import origins_of
+from offhabit.profiles.origins import Origins, origins_of
 from offhabit.profiles.tables import Shared, empty
 from offhabit.schema.alerts import Technique
 from offhabit.schema.events import DAY
@@ -49,58 +49,52 @@ _TRIED, _USED = (Shared(f"spraying.{name}", _Pairs, _Pairs.without) for name in 
 
 
 def measure(activity: Activity, tally: Tally) -> None:
-    origins, attempts = activity.derived(origins_of), activity.attempts
-    if origins is None:
-        return
-    networks, hashes = activity.derived(networks_of), activity.seats.hashes[activity.row]
-    texts = attempts["src_ip"].fill_null("").to_list()
-    levels = [*(hash_strings(attempts[name]) for name in ("src_ip", "src_host", "asn")), neighbourhoods(texts)[0]]
-    tried = activity.shared(_TRIED).after(
-        np.concatenate(levels), np.tile(hash_strings(attempts["user"]), 4), activity.start
-    )
+    if origins := activity.derived(origins_of):
+        # The account's own device, and an exit that the operator has named, are above suspicion.
+        trusted = origins.vouched | activity.derived(networks_of).named_exit | (origins.trust == 0)[activity.row]
+        _measure_spray(activity, tally, origins, ~activity.failed & ~trusted & (activity.category == AUTH))
+        _measure_use(activity, tally, origins, ~activity.failed & ~trusted)
+
+
+def _tried(activity: Activity) -> _Pairs:
+    attempts = activity.attempts
+    sources = [hash_strings(attempts[name]) for name in ("src_ip", "src_host", "asn")]
+    sources.append(neighbourhoods([address or "" for address in attempts["src_ip"]])[0])
+    users = np.tile(hash_strings(attempts["user"]), len(sources))
+    tried = activity.shared(_TRIED).after(np.concatenate(sources), users, activity.start)
     activity.keep(_TRIED, tried)
+    return tried
 
-    entered = (activity.category == AUTH) & ~activity.failed & ~origins.vouched & ~networks.named_exit
-    shards, settled = activity.settings.shards, origins.trust[activity.row] > 0
-    lone = ~origins.known_address & (origins.sharing * shards <= _SUCCEEDING * tried.accounts(networks.address))
-    unshared = ~origins.known_network & ~origins.exit
-    inside = ~origins.known_address & (origins.sharing > 0)
-    most = np.zeros(len(entered), np.int64)
-    for sources, applies in [
-        (networks.address, lone | (inside & _alone(activity, networks.address, entered, tried))),
-        (
-            activity.cells.hashes("src_host"),
-            inside & _alone(activity, activity.cells.hashes("src_host"), entered, tried),
-        ),
-        (networks.prefix, unshared),
-        (networks.asn, unshared),
-    ]:
-        most = np.maximum(most, tried.accounts(sources) * (applies & entered & settled))
-    for cell in np.flatnonzero(most >= _MANY_TRIED).tolist():
-        text = f"Signed in from a source ({place_of(activity, cell)}) that tried {most[cell]:,} accounts and failed"
-        tally.find(
-            Feature("spraying"),
-            [cell],
-            CONVINCING + np.log2(most[cell] / _MANY_TRIED),
-            f"{text}: a password spray",
-            most[cell],
-        )
 
-    # Many people take up a new exit with their own clients. An intruder brings one client to all the accounts.
-    taken = np.flatnonzero(
-        ~activity.failed & ~origins.known_network & ~origins.exit & ~origins.vouched & origins.new_client & settled
-    )
-    used = activity.shared(_USED).after(networks.prefix[taken], hashes[taken], activity.start)
+def _measure_spray(activity: Activity, tally: Tally, origins: Origins, entered: Flags) -> None:
+    tried, networks, machine = _tried(activity), activity.derived(networks_of), activity.cells.hashes("src_host")
+    stranger = ~origins.known_network & ~origins.exit
+    # Inside a shared network, only the very address or machine tells; elsewhere its neighbours' failures count too.
+    levels = [(each, _alone(activity, each, tried)) for each in (networks.address, machine)]
+    levels += [(networks.prefix, stranger), (networks.asn, stranger)]
+    most = np.max([tried.accounts(sources) * applies for sources, applies in levels], axis=0)
+    for cell in np.flatnonzero(entered & ~origins.known_address & (most >= _MANY_TRIED)).tolist():
+        place = place_of(activity, cell) or activity.cells.value("src_host", cell)
+        text = f"Signed in from a source ({place}) that tried {most[cell]:,} accounts and failed: a password spray"
+        tally.find(Feature("spraying"), [cell], CONVINCING + np.log2(most[cell] / _MANY_TRIED), text, most[cell])
+
+
+def _measure_use(activity: Activity, tally: Tally, origins: Origins, succeeded: Flags) -> None:
+    """Many people take up a new exit with their own clients. An intruder brings one client to all the accounts."""
+    cells = np.flatnonzero(succeeded & ~origins.known_network & ~origins.exit & origins.new_client)
+    sources, rows = activity.derived(networks_of).prefix[cells], activity.row[cells]
+    used = activity.shared(_USED).after(sources, activity.seats.hashes[rows], activity.start)
     activity.keep(_USED, used)
-    for cell, accounts in zip(taken.tolist(), used.accounts(networks.prefix[taken]), strict=True):
+    for cell, row, accounts in zip(cells.tolist(), rows, used.accounts(sources), strict=True):
         if accounts >= _MANY_USED:
             text = f"Was used from a source ({place_of(activity, cell)}) that has begun to use {accounts:,} accounts"
-            tally.find(Feature("many_accounts"), [cell], CONVINCING * origins.trust[activity.row[cell]], text, accounts)
+            tally.find(Feature("many_accounts"), [cell], CONVINCING * origins.trust[row], text, accounts)
 
 
-def _alone(activity: Activity, sources: Array, entered: Flags, tried: _Pairs) -> Flags:
+def _alone(activity: Activity, sources: Array, tried: _Pairs) -> Flags:
     """Few accounts get in from that very source, beside those that it failed on."""
-    entering = _Pairs().after(sources[entered], activity.seats.hashes[activity.row[entered]], 0)
+    entered = ~activity.failed
+    entering = _Pairs().after(sources[entered], activity.cells.hashes("user")[entered], 0)
     return entering.accounts(sources) * activity.settings.shards <= _SUCCEEDING * tried.accounts(sources)
 
 
