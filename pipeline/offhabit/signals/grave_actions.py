@@ -8,7 +8,7 @@ import polars as pl
 
 from offhabit.hashing import hash_strings
 from offhabit.profiles.activity import Activity
-from offhabit.profiles.origins import enough_people, origins_of
+from offhabit.profiles.origins import Sign, enough_people, origins_of
 from offhabit.profiles.tables import Shared, Values
 from offhabit.signals.feature import Feature
 from offhabit.signals.grave_kinds import KINDS
@@ -115,7 +115,11 @@ def _from_elsewhere(activity: Activity, deed: Deed, broken_into: bool) -> bool:
     origins = activity.derived(origins_of)
     if origins is None:
         return False
-    return bool(origins.unfamiliar[deed.cells].any() or (broken_into and not origins.known_network[deed.cells].all()))
+    # A new place alone may be a journey, or the vendor's own server acting for its portal.
+    other_means = np.delete(origins.signs[deed.cells], [Sign.RARE_NETWORK, Sign.COUNTRY], axis=1).any(axis=1)
+    if (origins.unfamiliar[deed.cells] & other_means).any():
+        return True
+    return broken_into and not origins.known_network[deed.cells].all()
 
 
 def _how_usual(activity: Activity, deed: Deed, precedent: _Precedent) -> str:

@@ -52,19 +52,17 @@ def worth_naming(drivers: list[Driver]) -> list[Driver]:
     left = [
         one
         for one in left
-        if _is_plain(one) or one.share >= strongest * (_WORTH_NAMING if one.stands_out else _WORTH_NAMING_IF_MILD)
+        if _precedence(one) > 1 or one.share >= strongest * (_WORTH_NAMING if one.stands_out else _WORTH_NAMING_IF_MILD)
     ]
     if not left:
         return []
 
     def with_its_activity(driver: Driver) -> tuple[float, float, float]:
         together = sum(other.share for other in left if _topic(other.feature) == _topic(driver.feature))
-        return driver.surprise * _is_plain(driver), together, driver.share
+        return _precedence(driver), together, driver.share
 
     def news(driver: Driver) -> tuple[float, float]:
-        return driver.surprise * _is_plain(driver), driver.share * _SAID_ALREADY ** sum(
-            _overlaps(driver.feature, other.feature) for other in named
-        )
+        return _precedence(driver), driver.share * _SAID_ALREADY ** sum(_overlaps(driver.feature, it.feature) for it in named)
 
     named = [max(left, key=with_its_activity)]
     left = [driver for driver in left if driver in named or driver.feature != _VARIETY]
@@ -73,9 +71,11 @@ def worth_naming(drivers: list[Driver]) -> list[Driver]:
     return named
 
 
-def _is_plain(driver: Driver) -> bool:
-    """A strong finding names what happened, so it comes before amounts."""
-    return bool(driver.sentence) and driver.surprise >= CONVINCING / 2
+def _precedence(driver: Driver) -> float:
+    """Strong findings name what happened, and strong amounts say how much. A model's remark says less than either."""
+    if driver.surprise < CONVINCING / 2 or not driver.stands_out:
+        return 0
+    return driver.surprise if driver.sentence else 1
 
 
 def _without_echoes(drivers: list[Driver]) -> list[Driver]:
