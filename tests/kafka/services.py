@@ -77,13 +77,15 @@ def unsigned_token(user, seconds, scope=None):
     return b".".join([*parts, b""]).decode()
 
 
-def token_endpoint(*lives):
-    """The seconds that its tokens last, in turn; the last for all the rest."""
+@contextmanager
+def token_endpoint(seconds):
+    """Its tokens last `seconds`, which can be changed."""
 
     def answer(server, request, form):
-        seconds = lives[min(server.requests, len(lives)) - 1]
         assert form["grant_type"] == ["client_credentials"]
-        token = unsigned_token(request.user, seconds, form.get("scope"))
-        return 200, {"access_token": token, "token_type": "Bearer", "expires_in": seconds}
+        token = unsigned_token(request.user, server.seconds, form.get("scope"))
+        return 200, {"access_token": token, "token_type": "Bearer", "expires_in": server.seconds}
 
-    return _serving(answer)
+    with _serving(answer) as server:
+        server.seconds = seconds
+        yield server

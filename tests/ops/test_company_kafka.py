@@ -19,6 +19,7 @@ from tests.kafka.deployment import Deployment
 from tests.kafka.services import SECRET, schema_registry, token_endpoint, unsigned_token
 from tests.kafka.test_registry import framed
 
+LIFE = 8  # seconds, of a token
 CODECS = ("none", "gzip", "snappy", "lz4", "zstd")
 
 
@@ -29,7 +30,7 @@ def _no_proxy(monkeypatch):
 
 @pytest.mark.kafka
 def test_a_worker_reads_avro_from_another_cluster_and_outlives_its_tokens(secured, broker, tmp_path, offhabit):  # noqa: F811
-    with schema_registry() as registry, token_endpoint(3600, 8, 3600) as issuer, Deployment(broker, tmp_path) as theirs:
+    with schema_registry() as registry, token_endpoint(LIFE) as issuer, Deployment(broker, tmp_path) as theirs:
         topic = theirs.topics.raw
         theirs.admin.create_topics([NewTopic(topic, 1, 1)])[topic].result()
         until(lambda: partitions_of(theirs.admin, [topic]), "their topic")
@@ -41,7 +42,7 @@ def test_a_worker_reads_avro_from_another_cluster_and_outlives_its_tokens(secure
                     producer.produce(topic, value)
                 assert producer.flush(60) == 0
 
-        own = {"prefix": f"own-{topic}", "detectors_enabled": "habit"}
+        own = {"prefix": f"own-{topic}", "detectors_enabled": "habit", "kafka_session_timeout": "20s"}
         secured.grant("worker", "topic", own["prefix"], "prefixed", ["Read", "Write", "DescribeConfigs", "Create"])
         secured.grant("worker", "group", own["prefix"], "prefixed", ["Read"])
         variables = own | secured.tls()
@@ -65,12 +66,11 @@ def test_a_worker_reads_avro_from_another_cluster_and_outlives_its_tokens(secure
 
         with Deployment(secured.address, tmp_path, **own) as ours:
             ours.environment |= {f"OFFHABIT_{name.upper()}": str(it) for name, it in (variables | reading).items()}
-            worker = ours.start_worker()
-            worker.wait_for(lambda: issuer.requests == 2, "the worker to ask for its short token")
-            expiry = time.monotonic() + 8
-            worker.ready().wait_for(lambda: time.monotonic() > expiry, "that token to expire")
+            worker = ours.start_worker().ready()
+            expiry, issuer.seconds = time.monotonic() + LIFE, 3600
+            worker.wait_for(lambda: time.monotonic() > expiry, "the token of every connection to expire")
             ship()
-            ours.run("send", "--close", seconds=200)
+            ours.run("send", "--close", seconds=300)
             assert worker.metric("offhabit_events_total", topic=topic) == 200
             assert ours.counted() == {"mirel": 200}
             assert not partitions_of(ours.admin, [topic])

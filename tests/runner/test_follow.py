@@ -11,16 +11,21 @@ from pathlib import Path
 
 import pytest
 
+from offhabit import codec
 from offhabit.cli import run
 from offhabit.cli.following import _append
+from offhabit.console.scan_link import ScanLink
+from offhabit.console.service import opened
 from offhabit.demo.company import Company
 from offhabit.demo.files import as_records
 from offhabit.demo.incidents import night_copy, plant
 from offhabit.outputs.webhook import Webhook
 from offhabit.reading.sources import find_sources
+from offhabit.runner.findings import Findings, unpacked
 from offhabit.runner.follow.follower import Follower
-from offhabit.runner.follow.outbox import Poster
+from offhabit.runner.follow.outbox import Kept, Poster
 from offhabit.runner.scan import Scan
+from offhabit.runner.store import FOLLOW_PART, require_state
 from offhabit.schema.alerts import Alert, Provisional
 from offhabit.schema.events import DAY, HOUR, MINUTE, SECOND
 from offhabit.settings.loading import load_settings
@@ -162,6 +167,27 @@ def test_what_the_webhook_lacks_outlasts_a_kill_and_a_plain_scan(settings, histo
         following.follower.finish()
     assert "set aside" not in following.notes[-1] and not hook.answers
     assert hook.posts[0][1] == hook.posts[-1][1] and len(following.shown) == 1
+
+
+def test_the_console_shows_a_provisional_alert_and_forget_erases_it(settings, history):
+    append([*(line for _, line in history), *break_in(START)])
+    with listening() as hook:
+        hook.answers += [(413, {})] * 9
+        following = Following(settings, START, poster=Poster(Webhook(hook.url, "offhabit", print), print))
+        following.follower.finish()
+    state, (raised,) = Path("state"), [each for each in following.shown if isinstance(each, Provisional)]
+    with opened(state / "console", settings, ScanLink(state, settings), print) as console:
+        assert console.store.value("SELECT form FROM alerts WHERE id = ?", raised.id) == "provisional"
+
+    def kept():
+        parts = require_state(state, settings).runner
+        letters = codec.decode(parts[FOLLOW_PART], Kept).outbox.set_aside
+        notices = [notice for part in Findings(settings, parts).packed.values() for notice in unpacked(part).notices]
+        return [each.user for each in [*(letter.opened() for letter in letters), *notices] if each.id == raised.id]
+
+    assert kept() == ["mirel"] * 2
+    assert run(["forget", "mirel", "--state", "state", "--yes"]) == 0
+    assert kept() == []
 
 
 def test_the_command_with_a_webhook_a_verdict_and_a_kill(settings, history):
