@@ -59,7 +59,7 @@ class Replay:
     def scored(self, name: str) -> Sent:
         """A built-in detector's messages."""
         own = f"scoring/{name}*", f"scoring/{name}/*", f"detectors/{name}/*", f"settings/{name}"
-        key = _hash(*own, "scoring/_*", "detectors/_*", "stages/detector")
+        key = _hash(*own, "scoring/_*", "detectors/_*", "detectors/protocol", "stages/detector")
         return self._kept(f"{name}-{key}", lambda: self.run(name))
 
     def twin(self, name: str) -> Sent:
@@ -73,7 +73,8 @@ class Replay:
         """The messages of any detector, in the place of the built-in one of that name. They are not kept."""
         stage = DetectorStage(self.data.settings, name, 0)
         stage._detector = detector or stage._detector
-        return ([it] if isinstance(it, Explanation) else list(stage.handle(it)) for it in self.described())
+        batches = self._kept("window", self._describe, lambda kind: kind is not Explanation)
+        return ([output for message in batch for output in stage.handle(message)] for batch in batches)
 
     def made_up(self, name: str, make: Callable[[int], np.ndarray]) -> Sent:
         """A detector whose scores are `make(users)`. Like any, it has none for users who are warming up."""
@@ -81,8 +82,6 @@ class Replay:
             yield [
                 replace(each, detector=name, scores=np.where(np.isnan(each.scores), np.nan, make(len(each.scores))))
                 if isinstance(each, Scores)
-                else each
-                if isinstance(each, Explanation)
                 else replace(each, detector=name)
                 for each in batch
             ]
@@ -97,7 +96,8 @@ class Replay:
         if fusion:
             combiner._fusion = fusion(settings)
         windows, alerts = [], []
-        for batches in zip(*(members[name] for name in names), strict=True):
+        explanations = self._kept("window", self._describe, lambda kind: kind is Explanation)
+        for batches in zip(explanations, *(members[name] for name in names), strict=True):
             for output in (output for batch in batches for message in batch for output in combiner.handle(message)):
                 if isinstance(output, WindowScores):
                     windows.append((output.start, output.users, {"score": output.score, **output.detectors}))
@@ -139,7 +139,7 @@ class Replay:
         pipeline.add_directory(load_directory(settings.directory, settings.timezone))
         return ([message] for message in pipeline.run([self.data.events]) if not isinstance(message, Late))
 
-    def _kept(self, name: str, make: Callable[[], Sent]) -> Sent:
+    def _kept(self, name: str, make: Callable[[], Sent], wanted: Callable[[type], bool] = bool) -> Sent:
         path = self._folder / f"{self._key}-{name}"
         if not path.exists():
             print(f"{self.data.name}: {name}", file=sys.stderr)
@@ -151,7 +151,7 @@ class Replay:
         with path.open("rb") as file:
             while size := int.from_bytes(file.read(8)):
                 named = codec.decode(bytes(cramjam.zstd.decompress(file.read(size))), list[tuple[str, bytes]])
-                yield [codec.decode(content, _kind(kind)) for kind, content in named]
+                yield [codec.decode(content, _kind(kind)) for kind, content in named if wanted(_kind(kind))]
 
 
 class _WindowsOnly(Pipeline):

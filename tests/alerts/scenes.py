@@ -36,16 +36,22 @@ class MeanFusion:
         self.pins = {}
         self.learned = 0
 
-    def combine(self, scores, *, learn):
+    def combine(self, users, scores, *, learn):
         self.learned += learn
         score = np.ma.masked_invalid(np.array(list(scores.values()))).mean(axis=0).filled(np.nan)
         votes = {name: np.clip(column / 10, 0, 1) for name, column in scores.items()}
         return SimpleNamespace(
-            score=score, probability=np.clip(score / 10, 0, 1), votes=votes, weights=dict.fromkeys(scores, 1.0)
+            score=score,
+            probability=np.clip(score / 10, 0, 1),
+            votes=votes,
+            saw={name: np.ones(len(users)) for name in scores},
         )
 
     def pin(self, key, votes, truth):
         self.pins[key] = truth
+
+    def forget(self, user):
+        pass
 
     def reliabilities(self):
         return {name: SimpleNamespace(sensitivity=0.7, specificity=0.99, weight=1.0) for name in self.names}
@@ -85,7 +91,7 @@ def scores(day, people, detector, *, shard=0, tick=None, length=DAY, source="log
         }
         | {"category": CATEGORIES.index(list(FEATURES.values())[column].category or "auth")}
         | {"failed": False, "count": 1, "host": text or "pc-7", "resource": text or "plans.pdf"}
-        | {"source": source, "position": 100 + row, "row": row, "column": column}
+        | {"source": source, "position": 100 + row, "cell": row, "row": row, "column": column}
         for row, column in zip(*np.nonzero(surprise), strict=True)
     ]
     office = np.tile([0.0] * 8 + [2.0] * 9 + [0.0] * 7, (len(users), 1))
@@ -104,7 +110,7 @@ def scores(day, people, detector, *, shard=0, tick=None, length=DAY, source="log
         recent_starts=np.tile([start - DAY, 0], (len(users), 1)),
         recent_hours=np.stack([office, 0 * office], axis=1).astype(np.uint8),
         people=pl.DataFrame([person | {"department": None}] * len(users)),
-        evidence=pl.DataFrame(events, schema={**EVENT_SCHEMA, "row": pl.Int32, "column": pl.Int32}),
+        evidence=pl.DataFrame(events, schema={**EVENT_SCHEMA, "cell": pl.Int32, "row": pl.Int32, "column": pl.Int32}),
     )
     values = np.array([people[user][0] for user in users], float)
     shares = surprise if shares is None else np.array(shares, float)

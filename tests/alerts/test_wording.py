@@ -45,23 +45,23 @@ def test_only_a_clear_fit_gets_a_technique():
     assert technique_of(Feature("count", "media", "copy", failed=True)) is None
 
 
-def test_a_reason_that_earlier_days_built_up_says_so():
-    combiner = stage()
-    feed(combiner, window(0, {"bo": did(9)}))
-    (alert,) = feed(combiner, window(1, {"bo": did(9, mails=11)}, shares=[[9, 0, 5, 0]]))
+def test_a_feature_that_is_no_higher_than_usual_is_no_reason():
+    (alert,) = feed(stage(), window(0, {"bo": did(9, mails=11)}, shares=[[9, 0, 5, 0]]))
     assert [reason.text for reason in alert.reasons] == [
-        "Still counts from 2 Mar: files copied to removable media (now none, usually none).",
         "Sent 11 emails; usually 9; their team usually 4 to 12. Mild on its own: it follows other unusual days.",
     ]
     assert alert.reasons[0].technique is None
 
 
-def test_a_small_rise_says_why_it_matters_and_names_the_earlier_days_without_an_alert():
-    combiner, texts = stage(), []
-    for day, score in enumerate([1, 1, 9, 1, 9]):
-        texts += [alert.reasons[0].text for alert in feed(combiner, window(day, {"bo": did(score, mails=14)}))]
-    start = "Sent 14 emails; usually 9, and seldom this many; their team usually 4 to 12. Also high on"
-    assert texts == [f"{start} 2 Mar and 3 Mar.", f"{start} 4 days from 2 Mar to 5 Mar."]
+def test_a_small_rise_says_why_it_matters_and_counts_the_earlier_days_without_an_alert():
+    combiner = stage()
+    (alert,) = feed(
+        combiner, [it for day, score in enumerate([1, 1, 9]) for it in window(day, {"bo": did(score, mails=14)})]
+    )
+    assert alert.reasons[0].text == (
+        "Sent 14 emails; usually 9, and seldom this many; their team usually 4 to 12. "
+        "High on 3 days since 2 Mar: 42 in all."
+    )
 
 
 def test_of_features_that_tell_the_same_only_the_most_telling_is_named():

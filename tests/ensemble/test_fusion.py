@@ -1,71 +1,228 @@
+import itertools
+
+import msgspec
 import numpy as np
 import pytest
-from msgspec.structs import replace
+from scipy import stats
+from scipy.special import expit
 from sklearn.metrics import average_precision_score
 
 from offhabit.ensemble.fusion import Fusion
+from offhabit.ensemble.model import SUPPORT_UP_TO, Means, Rates, explain, likelihood_ratios, pooled
+from offhabit.ensemble.sampler import posterior_rates
+from offhabit.errors import UsageError
 from offhabit.settings import Settings
 
-GOOD = ("first", "second", "third")
-USERS, STRANGE = 400, 4
+NAMES = ("habit", "lstm", "hmad")
+USERS = [f"user{number}" for number in range(400)]
+DAYS, FLAGRANT, MEANS = 25, 80, Means(6.0, 2.0)
+RATES = Rates(np.array([0.02, 0.01, 0.005]), np.array([[1, 0.1, 0.8], [0.5, 1, 0.1], [0.2, 0.2, 1]]))
 
 
-def fusion_of(names):
-    settings = Settings()
-    return Fusion(replace(settings, detectors=replace(settings.detectors, enabled=tuple(names))))
+# Not the built-in ones, so that these tests outlast a change to those.
+PRIORS = {
+    "habit": {"prevalence": 1e-3, "weight": 10, "tail": 0.25, "mark": 3.5, "step": 2},
+    "lstm": {"prevalence": 1e-2, "seen_by": {"hmad": 0.3}, "weight": 10, "tail": 0.02, "mark": 1.5, "step": 1},
+    "hmad": {"prevalence": 1e-4, "seen_by": {"lstm": 0.3}, "weight": 10, "tail": 0.2, "mark": 2.5, "step": 1},
+}
 
 
-def day(number, **others):
-    """Each good detector sees the first few users' signal, through noise of its own."""
+def fusion_of(names=NAMES, priors=PRIORS):
+    ensemble = {"priors": priors, "flagrant": FLAGRANT}
+    return Fusion(msgspec.convert({"detectors": {"enabled": names}, "ensemble": ensemble}, Settings))
+
+
+def scores_of(name, strengths):
+    """The scores of a detector that is as its prior says."""
+    prior = PRIORS[name]
+    return prior["mark"] + prior["step"] * (strengths + np.log(0.04))
+
+
+def day(number, noise=1.0, **others):
+    """Each day `habit` sees one user, and `lstm` and `hmad` another."""
     chance = np.random.default_rng(number)
-    signal = 5.0 * (np.arange(USERS) < STRANGE)
-    return {name: signal + chance.exponential(size=USERS) for name in GOOD} | {
-        name: make(chance) for name, make in others.items()
-    }
+    strengths = chance.exponential(noise, (len(NAMES), len(USERS)))
+    leak, stranger = chance.choice(len(USERS), 2, replace=False)
+    strengths[0, leak] += 25
+    strengths[1:, stranger] += 6
+    scores = {name: scores_of(name, own) for name, own in zip(NAMES, strengths, strict=True)}
+    truth = np.isin(range(len(USERS)), [leak, stranger])
+    return scores | {name: make(np.random.default_rng([1, number])) for name, make in others.items()}, truth
 
 
-def precision(scores):
-    return average_precision_score(np.tile(np.arange(USERS) < STRANGE, len(scores) - 30), np.concatenate(scores[30:]))
+def trained(fusion=None, noise=1.0, **others):
+    """The fusion, and its probabilities and the truth by day and user."""
+    fusion, days = fusion or fusion_of([*NAMES, *others]), [day(number, noise, **others) for number in range(DAYS)]
+    probability = [fusion.combine(USERS, scores, learn=True).probability for scores, _ in days]
+    return fusion, np.array(probability), np.array([truth for _, truth in days])
 
 
-def trained(**others):
-    fusion = fusion_of([*GOOD, *others])
-    return fusion, [fusion.combine(day(number, **others), learn=True).score for number in range(80)]
+def precision(_, scores, truth):
+    return average_precision_score(truth.ravel(), scores.ravel())
 
 
-def test_detectors_that_err_apart_are_better_together():
-    alone = max(precision([day(number)[name] for number in range(80)]) for name in GOOD)
-    assert precision(trained()[1]) > alone + 0.1
+@pytest.fixture(scope="module")
+def without_it():
+    return precision(*trained())
 
 
-@pytest.mark.parametrize("useless", [lambda chance: chance.exponential(size=USERS), lambda _: np.ones(USERS)])
-def test_a_random_or_stuck_detector_is_exposed_and_costs_little(useless):
-    fusion, scores = trained(useless=useless)
-    assert precision(scores) > 0.95 * precision(trained()[1])
-    assert fusion.reliabilities()["useless"].weight < 0.02
+def probability_of(fusion, names=NAMES, **scores):
+    """Of a user to whom the other detectors give an ordinary score."""
+    row = {name: np.array([scores[name] if name in scores else scores_of(name, 1)], float) for name in names}
+    return fusion.combine(["someone"], row, learn=False).probability[0]
 
 
-def test_the_ranking_does_not_saturate_where_the_probability_does():
-    fused = trained()[0].combine({name: np.geomspace(1e3, 1e12, USERS) for name in GOOD}, learn=False)
+def test_the_probability_is_the_models_posterior():
+    """Against a sum over every kind and every set of detectors that might have seen it."""
+    strengths = np.array([7.0, 0.5, 4.0])
+    strange = 0
+    for kind, seen in itertools.product(range(3), itertools.product([False, True], repeat=3)):
+        means = np.where(seen, np.where(np.arange(3) == kind, *MEANS), 1)
+        chances = np.where(seen, RATES.sensitivity[kind], 1 - RATES.sensitivity[kind])
+        censored = (np.arange(3) != kind) & (strengths >= SUPPORT_UP_TO)
+        tails = stats.expon.sf(SUPPORT_UP_TO, scale=means) / stats.expon.sf(SUPPORT_UP_TO) * stats.expon.pdf(strengths)
+        densities = np.where(censored, tails, stats.expon.pdf(strengths, scale=means))
+        strange += RATES.prevalence[kind] * np.prod(chances * densities)
+    ordinary = (1 - RATES.prevalence.sum()) * stats.expon.pdf(strengths).prod()
+    log_odds = pooled(explain(likelihood_ratios(strengths[None], MEANS), RATES)[0])[0]
+    assert expit(log_odds[0]) == pytest.approx(strange / (strange + ordinary))
+
+
+def test_the_sampler_recovers_the_rates_that_made_the_votes():
+    chance, rows = np.random.default_rng(0), 200_000
+    kind = chance.choice(4, rows, p=[*RATES.prevalence, 1 - RATES.prevalence.sum()])
+    seen = chance.random((rows, 3)) < np.vstack([RATES.sensitivity, np.zeros(3)])[kind]
+    strengths = chance.exponential(np.where(seen, np.where(kind[:, None] == np.arange(3), *MEANS), 1))
+    prior = Rates(np.full(3, 0.01), np.maximum(np.eye(3), 0.3))
+    found = posterior_rates(strengths, strengths[:0], prior, np.full(3, 5.0), MEANS)
+    np.testing.assert_allclose(found.prevalence, RATES.prevalence, rtol=0.25)
+    np.testing.assert_allclose(found.sensitivity[:2], RATES.sensitivity[:2], atol=0.12)
+
+
+def test_it_beats_each_detector_when_they_see_different_kinds():
+    result = trained()
+    alone = [precision(None, np.array([day(number)[0][name] for number in range(DAYS)]), result[2]) for name in NAMES]
+    assert precision(*result) > max(alone) + 0.1
+
+
+@pytest.mark.parametrize("name", [*NAMES, "plug_in"])
+def test_what_one_detector_alone_sees_alerts(name):
+    fusion = trained(plug_in=lambda chance: chance.normal(size=len(USERS)))[0]
+    calm = {"names": [*NAMES, "plug_in"], "plug_in": 0}
+    assert probability_of(fusion, **calm) < 0.05
+    assert probability_of(fusion, **calm | {name: 50}) > fusion.threshold
+
+
+@pytest.mark.parametrize(
+    "useless",
+    [
+        lambda chance: chance.random(len(USERS)),
+        lambda chance: chance.exponential(1e6, len(USERS)),
+        lambda chance: chance.lognormal(size=len(USERS)),
+        lambda chance: chance.random(len(USERS)) < 0.01,
+        lambda _: np.ones(len(USERS)),
+    ],
+    ids=["uniform", "exponential", "lognormal", "rare coin", "stuck"],
+)
+def test_a_random_or_stuck_detector_is_exposed_and_costs_under_two_percent(useless, without_it):
+    result = trained(useless=useless)
+    assert precision(*result) > 0.98 * without_it
+    assert result[0].reliabilities()["useless"].weight < 0.05
+
+
+def test_a_plug_in_that_sees_what_the_others_see_gains_weight():
+    fusion, names = fusion_of([*NAMES, "good"]), [*NAMES, "good"]
+    before = fusion.reliabilities()["good"].weight
+    for number in range(DAYS):
+        scores, truth = day(number)
+        good = 6.0 * truth + np.random.default_rng([1, number]).exponential(size=len(USERS))
+        fusion.combine(USERS, scores | {"good": good}, learn=True)
+    assert fusion.reliabilities()["good"].weight > 5 * before
+    assert probability_of(fusion, names, lstm=4, good=8) > 2 * probability_of(fusion, names, lstm=4, good=0)
+
+
+@pytest.mark.parametrize("noise", [2, 4])
+def test_a_noisy_organisation_alerts_rarely_and_a_flagrant_habit_score_still_does(noise):
+    fusion, probability, _ = trained(noise=noise)
+    assert (probability[10:] >= fusion.threshold).mean() < 0.007
+    assert probability_of(fusion, habit=FLAGRANT + 1) > fusion.threshold
+
+
+def test_accounts_that_stay_strange_do_not_set_the_scale():
+    fusion = fusion_of()
+    for number in range(DAYS):
+        scores = day(number)[0]
+        scores["lstm"][:number] = 12
+        fusion.combine(USERS, scores, learn=True)
+    assert probability_of(fusion, lstm=10) > fusion.threshold
+    stored = fusion.get_state()["spells.idle"]
+    fusion.forget(USERS[0])
+    assert len(fusion.get_state()["spells.idle"]) == len(stored) - 1
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_ranking_does_not_saturate_where_the_probability_does(name):
+    scores = dict.fromkeys(NAMES, np.zeros(len(USERS))) | {name: np.geomspace(1e2, 1e6, len(USERS))}
+    fused = trained()[0].combine(USERS, scores, learn=False)
     assert fused.probability[-1] == pytest.approx(1)
     assert (np.diff(fused.score) > 0).all()
 
 
-def test_verdicts_shift_the_weights_and_can_be_taken_back():
+def test_a_score_is_empty_only_if_no_detector_gave_one():
+    scores = {"habit": np.array([30, np.nan]), "lstm": np.full(2, np.nan), "hmad": np.full(2, np.nan)}
+    fusion = fusion_of()
+    first, second = fusion.combine(USERS[:2], scores, learn=True).probability
+    assert first > fusion.threshold and np.isnan(second)
+
+
+def test_verdicts_move_their_own_kind_and_can_be_taken_back():
     fusion = trained()[0]
-    before = fusion.reliabilities()
-    for number in range(60):
-        true = number % 2 == 0
-        fusion.pin(str(number), {"first": 0.95 if true else 0.55, "second": 0.8, "third": 0.8}, true)
-    assert fusion.reliabilities()["first"].weight > 1.5 * before["first"].weight
-    for number in range(60):
-        fusion.pin(str(number), {}, None)
-    assert fusion.reliabilities() == before
+    before = fusion.reliabilities(), probability_of(fusion, habit=12), probability_of(fusion, lstm=5)
+    for number in range(30):
+        fusion.pin(f"false {number}", {"habit": 0.2, "lstm": 0.85, "hmad": 0.2}, False)
+        fusion.pin(f"true {number}", {"habit": 0.9, "lstm": 0.2, "hmad": 0.8}, True)
+    assert probability_of(fusion, lstm=5) < 0.5 * before[2]
+    assert probability_of(fusion, habit=12, hmad=8) > probability_of(trained()[0], habit=12, hmad=8)
+    for key in fusion.get_state()["pin_keys"].tolist():
+        fusion.pin(key, {}, None)
+    assert (fusion.reliabilities(), probability_of(fusion, habit=12), probability_of(fusion, lstm=5)) == before
 
 
 def test_looking_without_learning_and_restoring_change_nothing():
-    fusion, restored = trained()[0], fusion_of(GOOD)
+    fusion, restored = trained()[0], fusion_of()
     restored.set_state(fusion.get_state())
-    fusion.combine(day(99), learn=False)
-    results = [each.combine(day(100), learn=True).probability for each in (fusion, restored)]
-    np.testing.assert_array_equal(*results)
+    fusion.combine(USERS, day(99)[0], learn=False)
+    for number in (100, 101, 102):
+        results = [each.combine(USERS, day(number)[0], learn=True).score for each in (fusion, restored)]
+        np.testing.assert_array_equal(*results)
+
+
+def test_a_state_of_format_1_keeps_its_pins():
+    old = {"prevalence": np.ones(2), "pin_keys": np.array(["an alert"]), "pin_truth": np.array([False])}
+    for name, strength in [("habit", 9.0), ("lstm", 1.0)]:
+        own = {"samples": np.ones((64, 256)), "confusion": np.ones((2, 2)), "pins": np.array([strength])}
+        old |= {f"of.{name}.{part}": array for part, array in own.items()}
+    fusion = fusion_of()
+    fusion.set_state(old)
+    assert fusion.get_state()["pin_keys"].tolist() == ["an alert"]
+    assert 0 < probability_of(fusion, habit=15) < probability_of(fusion_of(), habit=15)
+
+
+def test_with_the_built_in_priors_a_habit_score_of_13_alerts_after_a_long_calm():
+    fusion = Fusion(Settings())
+    names = Settings().detectors.enabled
+    for number in range(60):
+        calm = np.random.default_rng(number).exponential(0.5, len(USERS))
+        fusion.combine(USERS, dict.fromkeys(names, calm - 3) | {"habit": calm}, learn=True)
+    others = dict.fromkeys(names, -3)
+    assert probability_of(fusion, names, **others | {"habit": 13}) > fusion.threshold
+    assert probability_of(fusion, names, **others | {"habit": 8}) < fusion.threshold
+
+
+def test_priors_are_settings():
+    rarer = fusion_of(priors={"habit": {"prevalence": 1e-6}})
+    assert probability_of(rarer, habit=20) < 0.2 * probability_of(fusion_of(priors={}), habit=20)
+    with pytest.raises(UsageError, match="'lsmt'"):
+        fusion_of(priors={"habit": {"seen_by": {"lsmt": 0.5}}})
+    with pytest.raises(msgspec.ValidationError, match="together"):
+        fusion_of(priors={"habit": {"mark": 1}})

@@ -65,7 +65,7 @@ class NearMissRow:
     who: str
     day: str
     probability: float
-    why: Literal["budget", "suppressed", "threshold"]
+    why: Literal["budget", "suppressed", "repeat", "threshold"]
     headline: str
 
 

@@ -1,51 +1,55 @@
-"""Puts one detector's scores on the scale that all share: about -log P(an ordinary day scores at least this)."""
+"""Puts a detector's scores on the scale that all share: a strength, about -log P(an ordinary window scores this high).
+
+The far tail holds the incidents, and counting it would give them all the same strength. So the tail is extrapolated
+from the top tenth of the organisation's past, which a few incidents barely move.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from offhabit.arrays import Floats
+from offhabit.settings.ensemble import Prior
 
-WINDOWS, SAMPLE = 64, 256
-# The share of scores above the mark, and how many nats above a calm day it stands.
-_TAIL, _MARK_AT = 0.02, 1.5
-_USERS_TO_DOUBLE = 100
-# The far tail holds the incidents, so it is extrapolated, not counted. It bends, so no detector outshouts the rest.
-_BEND = 6.0
-MIN_SEEN = 20
-
-
-def no_samples() -> Floats:
-    return np.full((WINDOWS, SAMPLE), np.nan, np.float32)
-
-
-def with_window(samples: Floats, scores: Floats) -> Floats:
-    """The samples, with evenly spread ones of this window in place of the oldest window's."""
-    ordered = np.sort(scores[np.isfinite(scores)])
-    if not len(ordered):
-        return samples
-    size = min(len(ordered), SAMPLE)
-    latest = np.full((1, SAMPLE), np.nan, np.float32)
-    latest[0, :size] = np.clip(ordered[((np.arange(size) + 0.5) * len(ordered) / size).astype(int)], -1e30, 1e30)
-    return np.concatenate([samples[1:], latest])
+# The shares of the past that lie above the mark, and above the two scores whose distance gives the step.
+_MARK, _INNER, _OUTER = 0.04, 0.1, 0.015
+# A detector without a prior may be silent on all but a few windows, so its step is also measured this far out.
+_FAR = 0.002
+# Past this strength the tail is generalised Pareto, of the prior's shape.
+_BEND_AT = 4.0
+# How many scores a prior's mark and step count as: enough for a dozen to lie above the mark.
+_PRIOR_SCORES = 300
+_LEAST_SCORES, _BODY_POINTS = 20, 8
 
 
-def strengths(scores: Floats, samples: Floats, unit: float | None) -> Floats:
-    """NaN until enough has been seen.
+class Scale(NamedTuple):
+    mark: float  # NaN while too little is known
+    step: float
+    shape: float
+    body: Floats  # [2, point]: rising scores up to the past's own mark, and their counted strengths
 
-    `unit` is a nat's worth of a score that is zero on a calm day, in an orderly organisation, if that is known. The
-    population may then only widen it, and a small one only as far as its everyday scores go: there, a few incidents
-    would set the mark.
-    """
-    seen = np.sort(samples[np.isfinite(samples)])
-    if len(seen) < MIN_SEEN:
-        return np.full(len(scores), np.nan)
-    places = np.array([0.02, 0.85, 1 - _TAIL * np.e, 1 - _TAIL]) * (len(seen) - 1)
-    low, restless, inner, mark = seen[places.astype(int)].astype(float)
-    if unit is None:
-        step = max(mark - inner, 0.05 * (mark - low), 1e-3 * abs(mark), 1e-9)
-        nats = (scores - mark) / step + _MARK_AT
+    def strengths(self, scores: Floats) -> Floats:
+        linear = np.clip(scores - self.mark, -1e30, 1e30) / self.step - np.log(_MARK)
+        if self.body.size:
+            linear = np.minimum(linear, np.interp(scores, *self.body, right=np.inf))
+        beyond = np.maximum(linear - _BEND_AT, 0)
+        bent: Floats = np.minimum(linear, _BEND_AT) + np.log1p(self.shape * beyond) / self.shape
+        return bent
+
+
+def fit_scale(past: Floats, prior: Prior) -> Scale:
+    """A prior's scale is that of a calm organisation: a noisy past widens it, and a quiet one does not narrow it."""
+    seen = np.sort(past[np.isfinite(past)]).astype(float)
+    if len(seen) < _LEAST_SCORES:
+        return Scale(np.nan if prior.mark is None else prior.mark, prior.step or 1.0, prior.tail, np.zeros((2, 0)))
+    shares = np.array([*np.geomspace(1, _MARK, _BODY_POINTS), _INNER, _OUTER, _FAR])
+    *body, inner, outer, far = seen[((1 - shares) * (len(seen) - 1)).astype(int)]
+    mark, step = body[-1], (outer - inner) / np.log(_INNER / _OUTER)
+    if prior.mark is None or prior.step is None:
+        step = max(step, (far - mark) / np.log(_MARK / _FAR), 1e-3 * abs(mark), 1e-9)
     else:
-        users = np.isfinite(samples).sum(axis=1).max()
-        nats = scores / np.clip(mark / _MARK_AT, unit, max(unit * (1 + (users / _USERS_TO_DOUBLE) ** 2), restless))
-    bent = _BEND * np.log1p(np.maximum(nats, 0) / _BEND) + np.tanh(np.minimum(nats, 0) / 10)
-    result: Floats = bent - np.log(_TAIL) - _MARK_AT
-    return result
+        trust = len(seen) / (len(seen) + _PRIOR_SCORES)
+        mark, step = prior.mark + trust * max(mark - prior.mark, 0), prior.step + trust * max(step - prior.step, 0)
+    # Equal scores take the lowest of their strengths, so a stuck detector's is zero.
+    points = np.unique(body)
+    return Scale(mark, step, prior.tail, np.array([points, -np.log1p(-seen.searchsorted(points) / len(seen))]))

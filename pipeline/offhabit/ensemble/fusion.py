@@ -1,66 +1,44 @@
-"""Detectors' scores to one ranking, and a probability for each user.
+"""Detectors' scores to the probability that each user's window is strange.
 
-The paper's Bayesian classifier combination learns each detector's confusion matrix from its votes, and carries it from
-window to window. Three things are added to it:
-
-- Votes keep their strength. A strength is exponential, with the rate that gives the detector's false-alarm rate on
-  ordinary days and its sensitivity on strange ones. So its log likelihood ratio is linear in it, and never saturates.
-- The detectors read the same features and err together, so their log likelihood ratios are averaged, and the
-  average counts as little more than one witness.
-- The threshold comes from the costs of a miss and a false alarm.
+Scores become strengths (calibration.py), and strengths odds (model.py), at rates that are learned (sampler.py) from a
+sample of the organisation's past (past.py) and from the analysts' verdicts.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from scipy.special import expit, logit
 
-from offhabit.arrays import ArrayState, Floats, nest, unnest
-from offhabit.detectors.ensemble import BayesianEnsemble, Priors
-from offhabit.ensemble import calibration
+from offhabit.arrays import ArrayState, Flags, Floats, nest, unnest
+from offhabit.ensemble.calibration import Scale, fit_scale
+from offhabit.ensemble.model import Means, Rates, explain, likelihood_ratios, pooled
+from offhabit.ensemble.past import PastScores
+from offhabit.ensemble.sampler import posterior_rates
+from offhabit.ensemble.spells import Spells
+from offhabit.errors import UsageError
 from offhabit.settings import Settings
+from offhabit.settings.ensemble import PRIORS, SEEN_BY_OTHERS, EnsembleSettings
 
-_VOTE_AT = 4.0
-_VOTE_SOFTNESS = 3.0
-_PRIOR_CONFUSION = np.array([[198.0, 2.0], [1.0, 3.0]])
-_PRIOR_PREVALENCE = np.array([1980.0, 20.0])
-_MEMORY = 0.5 ** (1 / 120)
-# How many independent detectors all of them together are worth.
-_AS_INDEPENDENT = 1.4
-# Detectors that err together look as if they missed nothing, which would make every mild incident seem ordinary.
-_MOST_SENSITIVE = 0.7
+# A published vote is expit((strength - 4) / 3). Stored alerts hold votes, so these cannot change.
+_VOTE_AT, _VOTE_SOFTNESS = 4.0, 3.0
+# The log odds that `alert_rate` and `flagrant` speak of. They stay put, so that `miss_cost` moves the threshold.
+_REFERENCE = -np.log(EnsembleSettings().miss_cost)
+# The least odds are proportional to the score beyond `flagrant`, and below it fall off with this power.
+_FLAGRANT_POWER = 8
+# Grave actions show in `habit`. Verdicts take less from its odds than their stakes add, and so never quiet one.
+_LEAST_HABIT_SHARE = 0.5
 _MAX_PINS = 5000
-_VERDICTS_FOR_HALF_EFFECT = 30
-
-
-class _Reputation(NamedTuple):
-    """What is known of a detector beforehand. Agreement alone cannot tell which of several alike detectors is best."""
-
-    trust: float = 1.0
-    unit: float | None = None
-
-
-_REPUTATIONS = {
-    "habit": _Reputation(3.0, unit=2.0),
-    "smartsifter": _Reputation(unit=0.65),
-    "hmad": _Reputation(0.5, unit=3.0),
-    "lstm": _Reputation(4.0, unit=2.2),
-    "occrf": _Reputation(unit=3.0),
-}
-
-
-def _reputation(name: str, settings: Settings) -> _Reputation:
-    # The Hellinger score is on a scale of its own, which only the population can tell.
-    unscaled = name == "smartsifter" and settings.detectors.smartsifter.score == "hellinger"
-    return _Reputation() if unscaled else _REPUTATIONS.get(name, _Reputation())
 
 
 class Fused(msgspec.Struct, frozen=True):
-    score: Floats
+    """NaN for a user whom no detector scored."""
+
+    score: Floats  # the log odds of `probability`
     probability: Floats
     votes: dict[str, Floats]
-    weights: dict[str, float]
+    saw: dict[str, Floats]  # the chance that the detector saw it, given that the window is strange
 
 
 class Reliability(msgspec.Struct, frozen=True):
@@ -69,86 +47,91 @@ class Reliability(msgspec.Struct, frozen=True):
     weight: float
 
 
+class _Fit(NamedTuple):
+    scales: list[Scale]
+    rates: Rates
+    false_votes: Floats  # [detector]: P(a vote | ordinary)
+
+
 class Fusion:
     def __init__(self, settings: Settings):
         self.threshold = 1 / (1 + settings.ensemble.miss_cost)
-        self._names = list(settings.detectors.enabled)
-        self._reputations = [_reputation(name, settings) for name in self._names]
-        self._sampler = BayesianEnsemble(draws=200, burn_in=60)
-        self._samples = {name: calibration.no_samples() for name in self._names}
-        self._confusion = np.zeros((len(self._names), 2, 2))
-        self._prevalence = np.zeros(2)
+        self._settings = settings.ensemble
+        self._means = Means(settings.ensemble.strange_strength, settings.ensemble.supporting_strength)
+        self._names = names = list(dict.fromkeys(settings.detectors.enabled))
+        for kind, given in settings.ensemble.priors.items():
+            for name in sorted({kind, *given.seen_by} - {*names, *PRIORS}):
+                raise UsageError(f"ensemble.priors names {name!r}, which is not in detectors.enabled")
+        self._priors = [settings.ensemble.prior(name) for name in names]
+        seen_by = [[prior.seen_by.get(name, SEEN_BY_OTHERS) for name in names] for prior in self._priors]
+        self._prior = Rates(np.array([it.prevalence for it in self._priors]), np.maximum(seen_by, np.eye(len(names))))
+        self._weights = np.array([it.weight for it in self._priors], float)
+        self._past = PastScores(*np.zeros((2, 0, len(names)), np.float32))
+        self._spells = Spells()
         self._pins: dict[str, Floats] = {}  # each detector's strength, then the truth
+        self._fit: _Fit | None = None  # follows from the past's rows and the pins alone
 
-    def combine(self, scores: dict[str, Floats], *, learn: bool) -> Fused:
-        samples = {name: calibration.with_window(self._samples[name], scores[name]) for name in self._names}
-        strengths = np.column_stack(
-            [
-                calibration.strengths(scores[name], samples[name], reputation.unit)
-                for name, reputation in zip(self._names, self._reputations, strict=True)
-            ]
-        )
-        voting = np.isfinite(strengths)
-        priors = self._priors()
-        weights = self._weights(priors)
-        ordinary, strange = -np.log(np.minimum(_rates(priors), [1, _MOST_SENSITIVE]).T) / _VOTE_AT
-        strange = np.minimum(strange, 0.9 * ordinary)
-        with np.errstate(invalid="ignore"):
-            shares = voting * weights / (voting @ weights)[:, None]
-        score = (shares * np.nan_to_num(strengths)).sum(axis=1)
-        slope, offset = weights @ (1 - strange / ordinary), weights @ np.log(strange / ordinary)
-        # A long quiet spell must not make an incident harder to believe.
-        prior_odds = np.log(max(counts[1] / counts[0] for counts in (priors.prevalence, _PRIOR_PREVALENCE)))
-        probability = expit(prior_odds + _AS_INDEPENDENT * (offset + slope * score))
+    def combine(self, users: Sequence[str], scores: dict[str, Floats], *, learn: bool) -> Fused:
+        """A window that is learned joins the past first, so that a change in everyone's scores is no flood."""
+        table = np.column_stack([scores[name] for name in self._names])
+        if learn and self._past.add(table[~self._spells.under_way(users)]):
+            self._fit = None
+        fit = self._fitted()
+        strengths = _strengths(table, fit.scales)
+        log_odds, seen = explain(self._ratios(strengths), fit.rates)
+        if "habit" in self._names:
+            column = self._names.index("habit")
+            beyond = np.log(np.fmax(table[:, column] / self._settings.flagrant, 1e-300))
+            least = _REFERENCE + np.minimum(beyond, _FLAGRANT_POWER * beyond)
+            log_odds[:, column] = np.maximum(log_odds[:, column], least)
+        score, kinds = pooled(log_odds)
+        score[np.isnan(strengths).all(axis=1)] = np.nan
         if learn:
-            self._samples = samples
-            self._learn(strengths[voting.any(axis=1)], priors)
+            self._spells.update(users, score)
         votes = expit((strengths - _VOTE_AT) / _VOTE_SOFTNESS)
-        return Fused(
-            score,
-            probability,
-            dict(zip(self._names, votes.T, strict=True)),
-            dict(zip(self._names, weights.tolist(), strict=True)),
-        )
+        saw = np.where(np.isnan(strengths), np.nan, np.einsum("rk,rkd->rd", kinds, seen))
+        return Fused(score, expit(score), *(dict(zip(self._names, it.T, strict=True)) for it in (votes, saw)))
 
-    def _learn(self, strengths: Floats, priors: Priors) -> None:
-        if len(strengths):
-            counts = self._sampler.combine(np.where(np.isnan(strengths), -1, strengths >= _VOTE_AT), priors).counts
-            self._confusion = _MEMORY * self._confusion + counts.confusion
-            self._prevalence = _MEMORY * self._prevalence + counts.prevalence
+    def _ratios(self, strengths: Floats) -> Floats:
+        return likelihood_ratios(strengths, self._means)
 
-    def _priors(self) -> Priors:
-        """All that has been learned. A pinned row's truth is known, so it adds whole counts."""
-        strengths, truth = self._pinned()
-        votes = np.stack([strengths < _VOTE_AT, strengths >= _VOTE_AT], axis=-1).astype(float)
-        pinned = np.stack([votes[~truth].sum(axis=0), votes[truth].sum(axis=0)], axis=1)
-        return Priors(_PRIOR_CONFUSION + self._confusion + pinned, _PRIOR_PREVALENCE + self._prevalence)
+    def _fitted(self) -> _Fit:
+        if self._fit is None:
+            scales = [fit_scale(past, prior) for past, prior in zip(self._past.rows.T, self._priors, strict=True)]
+            strengths = _strengths(self._past.rows, scales)
+            rates = self._learned(strengths)
+            odds = pooled(explain(self._ratios(strengths), rates)[0])[0]
+            rates = rates._replace(prevalence=rates.prevalence * self._restraint(odds) * self._confirmed_share(rates))
+            self._fit = _Fit(scales, rates, self._false_votes(strengths, odds))
+        return self._fit
 
-    def _pinned(self) -> tuple[Floats, np.ndarray]:
+    def _learned(self, strengths: Floats) -> Rates:
+        pinned, truth = self._pinned()
+        return posterior_rates(strengths, pinned[truth], self._prior, self._weights, self._means)
+
+    def _restraint(self, log_odds: Floats) -> float:
+        """The factor on every prevalence at which no more than `alert_rate` of the past would have alerted."""
+        allowed = int(np.ceil(self._settings.alert_rate * len(log_odds))) + 1
+        if allowed >= len(log_odds):
+            return 1.0
+        return float(np.exp(np.clip(_REFERENCE - np.partition(log_odds, -allowed - 1)[-allowed - 1], -100, 0)))
+
+    def _confirmed_share(self, rates: Rates) -> Floats:
+        """For each kind, the posterior share of its alerts that analysts call true. The prior is that all are."""
+        pinned, truth = self._pinned()
+        kinds = pooled(explain(self._ratios(pinned), rates)[0])[1]
+        share = (self._weights + kinds[truth].sum(axis=0)) / (self._weights + kinds.sum(axis=0))
+        return np.maximum(share, [_LEAST_HABIT_SHARE * (name == "habit") for name in self._names])
+
+    def _false_votes(self, strengths: Floats, log_odds: Floats) -> Floats:
+        pinned, truth = self._pinned()
+        rows, ordinary = np.concatenate([strengths, pinned]), np.concatenate([expit(-log_odds), ~truth])
+        rate: Floats = (1 + ordinary @ (rows >= _VOTE_AT)) / (np.exp(_VOTE_AT) + ordinary @ np.isfinite(rows))
+        return rate
+
+    def _pinned(self) -> tuple[Floats, Flags]:
         table = np.array(list(self._pins.values())).reshape(-1, len(self._names) + 1)
         return table[:, :-1], table[:, -1] == 1
-
-    def _weights(self, priors: Priors) -> Floats:
-        false_alarms, sensitivity = _rates(priors).T
-        trust = np.array([reputation.trust for reputation in self._reputations])
-        weights = trust * np.maximum(sensitivity - false_alarms, 1e-3) ** 2 * np.exp(self._merits())
-        result: Floats = weights / weights.sum()
-        return result
-
-    def _merits(self) -> Floats:
-        """How much better than the others each detector told the alerts judged true from those judged false.
-
-        Nearly every detector votes for an alert, so the verdicts' lesson is in the votes' strengths.
-        """
-        strengths, truth = self._pinned()
-        gaps = np.zeros(len(self._names))
-        for column, values in enumerate(strengths.T):
-            true, false = values[truth & np.isfinite(values)], values[~truth & np.isfinite(values)]
-            if judged := min(len(true), len(false)):
-                gap = (true.mean() - false.mean()) / np.sqrt(1 + (true.var() + false.var()) / 2)
-                gaps[column] = gap * judged / (judged + _VERDICTS_FOR_HALF_EFFECT)
-        merits: Floats = 2 * np.clip(gaps - gaps.mean(), -1, 1)
-        return merits
 
     def pin(self, key: str, votes: dict[str, float], truth: bool | None) -> None:
         """An analyst's verdict on the alert that had these votes. None takes it back."""
@@ -158,38 +141,48 @@ class Fusion:
             self._pins[key] = np.append(_VOTE_AT + _VOTE_SOFTNESS * logit(cast), truth)
         if len(self._pins) > _MAX_PINS:
             del self._pins[next(iter(self._pins))]
+        self._fit = None
+
+    def forget(self, user: str) -> None:
+        self._spells.forget(user)
 
     def reliabilities(self) -> dict[str, Reliability]:
-        priors = self._priors()
-        return {
-            name: Reliability(float(sensitivity), float(1 - false_alarms), float(weight))
-            for name, (false_alarms, sensitivity), weight in zip(
-                self._names, _rates(priors), self._weights(priors), strict=True
-            )
-        }
+        """Of a vote, on strange windows of any kind and on ordinary ones. A weight is a share of all that is seen."""
+        _, rates, false_votes = self._fitted()
+        kinds = rates.prevalence / rates.prevalence.sum()
+        sees, (own, others) = kinds @ rates.sensitivity, np.exp(-_VOTE_AT / np.array(self._means))
+        sensitivity = kinds * own + (sees - kinds) * others + (1 - sees) * false_votes
+        table = np.column_stack([sensitivity, 1 - false_votes, sees / sees.sum()])
+        return {name: Reliability(*row) for name, row in zip(self._names, table.tolist(), strict=True)}
 
     def get_state(self) -> ArrayState:
-        strengths, truth = self._pinned()
-        state = {"prevalence": self._prevalence, "pin_keys": np.array(list(self._pins), str), "pin_truth": truth}
+        pinned, truth = self._pinned()
+        state = {"pin_keys": np.array(list(self._pins), str), "pin_truth": truth} | nest(
+            "spells", self._spells.get_state()
+        )
+        tables = {"past": self._past.rows, "waiting": self._past.waiting, "pins": pinned}
         for column, name in enumerate(self._names):
-            own = {"samples": self._samples[name], "confusion": self._confusion[column], "pins": strengths[:, column]}
-            state |= nest(f"of.{name}", own)
+            state |= nest(f"of.{name}", {part: table[:, column] for part, table in tables.items()})
         return state
 
     def set_state(self, state: ArrayState) -> None:
-        """A detector that the state does not know starts afresh."""
-        self._prevalence = state["prevalence"]
-        strengths = np.full((len(state["pin_keys"]), len(self._names)), np.nan)
-        for column, name in enumerate(self._names):
-            if own := unnest(f"of.{name}", state):
-                self._samples[name], self._confusion[column] = own["samples"], own["confusion"]
-                strengths[:, column] = own["pins"]
-        self._pins = dict(
-            zip(state["pin_keys"].tolist(), np.column_stack([strengths, state["pin_truth"]]), strict=True)
-        )
+        """A detector that the state does not know starts afresh. Of a state in format 1 only the pins are kept."""
+        stored = [unnest(f"of.{name}", state) for name in self._names]
+
+        def table(part: str, rows: int = 0) -> Floats:
+            rows = max(rows, *(len(own.get(part, ())) for own in stored))
+            return np.column_stack([own.get(part, np.full(rows, np.nan, np.float32)) for own in stored])
+
+        self._past = PastScores(table("past"), table("waiting"))
+        self._spells.set_state(unnest("spells", state))
+        pins = np.column_stack([table("pins", len(state["pin_keys"])), state["pin_truth"]])
+        self._pins, self._fit = dict(zip(state["pin_keys"].tolist(), pins, strict=True)), None
 
 
-def _rates(priors: Priors) -> Floats:
-    """For each detector, the chance that it votes for an ordinary day, and for a strange one."""
-    rates: Floats = priors.confusion[:, :, 1] / priors.confusion.sum(axis=2)
-    return rates
+def _strengths(scores: Floats, scales: list[Scale]) -> Floats:
+    return np.column_stack([scale.strengths(_as_stored(own)) for scale, own in zip(scales, scores.T, strict=True)])
+
+
+def _as_stored(scores: Floats) -> Floats:
+    """Rounded like the past's, so that a stuck detector's scores equal them."""
+    return np.clip(scores, -1e30, 1e30).astype(np.float32).astype(float)

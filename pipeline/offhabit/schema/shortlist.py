@@ -22,7 +22,7 @@ class NearMiss(msgspec.Struct, frozen=True):
     person: Identity
     score: float
     probability: float
-    why: Literal["budget", "suppressed", "threshold"]
+    why: Literal["budget", "suppressed", "repeat", "threshold"]
     headline: str
 
 

@@ -1,10 +1,68 @@
 """How the detectors' scores are combined."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
-from msgspec import Meta
+from msgspec import Meta, field
+from msgspec.structs import asdict
 
 from offhabit.settings.section import Section
+
+
+class Prior(NamedTuple):
+    """As in `PriorSettings`."""
+
+    prevalence: float
+    seen_by: dict[str, float]
+    weight: float = 10
+    tail: float = 0.2
+    mark: float | None = None
+    step: float | None = None
+
+
+# Nothing is known of a plug-in, so alone it needs a score that chance would give once in some million user-windows.
+PLUG_IN = Prior(2e-6, {})
+SEEN_BY_OTHERS = 0.02
+PRIORS = {
+    # A score of 13 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
+    "habit": Prior(7e-3, {}, weight=300, tail=0.25, mark=3.5, step=2.0),
+    "lstm": Prior(1e-4, {}, mark=4.0, step=2.2),
+    "hmad": Prior(1e-4, {}, mark=5.0, step=3.0),
+    "smartsifter": Prior(1e-4, {}),
+    "occrf": Prior(1e-4, {}),
+}
+
+
+def _about(part: str, text: str, otherwise: object = None, **bounds: float) -> Meta:
+    """With the built-in values, so that the manual shows them."""
+    usual = getattr(PLUG_IN, part)
+    known = [f"`{name}` {value}" for name, prior in PRIORS.items() if (value := getattr(prior, part)) != usual]
+    listed = "; ".join([*known, f"otherwise {otherwise or usual}"]).replace("'", "`").replace("`: ", "` ")
+    return Meta(description=f"{text} Built in: {listed}.", **bounds)  # type: ignore[arg-type]
+
+
+_PREVALENCE = _about("prevalence", "The share of user-windows that are of this kind.", ge=1e-9, le=0.05)
+_SEEN_BY = _about("seen_by", "The chance that each other detector sees this kind too.", SEEN_BY_OTHERS)
+_WEIGHT = _about("weight", "How many windows of this kind those two priors count as.", ge=1, le=1e9)
+_TAIL = _about(
+    "tail", "The shape of its ordinary scores' Pareto tail. More makes an extreme prove less.", ge=0.01, le=1
+)
+_MARK = _about("mark", "The score that 4% of a calm organisation's windows pass.", "the past's", ge=-1e30, le=1e30)
+_STEP = _about("step", "The rise in score that is e times rarer there.", "the past's", ge=1e-9, le=1e30)
+
+
+class PriorSettings(Section, frozen=True):
+    """What is believed of the detector NAME, and of the kind of strange that it looks for, before any log is seen."""
+
+    prevalence: Annotated[float, _PREVALENCE] | None = None
+    seen_by: Annotated[dict[str, Annotated[float, Meta(ge=1e-6, le=0.999)]], _SEEN_BY] = field(default_factory=dict)
+    weight: Annotated[float, _WEIGHT] | None = None
+    tail: Annotated[float, _TAIL] | None = None
+    mark: Annotated[float, _MARK] | None = None
+    step: Annotated[float, _STEP] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.mark is None) != (self.step is None):
+            raise ValueError("mark and step must be given together")
 
 
 class EnsembleSettings(Section, frozen=True):
@@ -18,3 +76,29 @@ class EnsembleSettings(Section, frozen=True):
             description="What a miss costs, in false alarms. An alert needs a probability of 1 / (1 + this).",
         ),
     ] = 4.0
+    alert_rate: Annotated[
+        float,
+        Meta(
+            ge=0.0005,
+            le=1,
+            description="The largest share of the past's user-windows that may have a probability of 0.2 or more. "
+            "Beyond it, every kind's prevalence is lowered.",
+        ),
+    ] = 0.005
+    flagrant: Annotated[
+        float, Meta(gt=0, description="A `habit` score that has a probability of at least 0.2, whatever the past.")
+    ] = 25.0
+    strange_strength: Annotated[
+        float, Meta(gt=1, le=100, description="A detector's mean strength on a window of its own kind; ordinary is 1.")
+    ] = 6.0
+    supporting_strength: Annotated[
+        float, Meta(ge=1, le=100, description="Its mean strength when it sees a window of another kind.")
+    ] = 2.0
+    priors: Annotated[dict[str, PriorSettings], Meta(description="By the detector's name.")] = field(
+        default_factory=dict
+    )
+
+    def prior(self, name: str) -> Prior:
+        known, given = PRIORS.get(name, PLUG_IN), self.priors.get(name, PriorSettings())
+        changed = {part: value for part, value in asdict(given).items() if value is not None}
+        return known._replace(**changed | {"seen_by": known.seen_by | given.seen_by})

@@ -26,6 +26,7 @@ from offhabit.triage.ledger import Entry, Ledger, case_id, late_alert_id
 from offhabit.triage.near_misses import shortlist
 from offhabit.triage.policy import Candidate, Policy
 from offhabit.triage.ranking import Ranking
+from offhabit.triage.rises import UserRises, told, with_window
 from offhabit.triage.score_history import Past, ScoreHistory
 
 
@@ -72,6 +73,7 @@ class Counts(msgspec.Struct):
     provisional: int = 0
     verdicts: int = 0
     late_scores: int = 0
+    repeated: int = 0  # not sent, as an earlier alert told of the same rise
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -118,6 +120,7 @@ class CombinerStage:
         self._fusion = Fusion(settings)
         self._books = _Books()
         self._learned: dict[str, bytes] = {}  # the parts that change only with a window or a verdict
+        self._rises: dict[str, UserRises] = {}
         self.ledger = Ledger()
         self.history = ScoreHistory()
         self.masks = Masks(settings)
@@ -172,6 +175,7 @@ class CombinerStage:
             self._learned = {
                 "fusion": codec.encode(self._fusion.get_state()),
                 "ledger": codec.encode(self.ledger.entries()),
+                "rises": codec.encode(self._rises),
             }
         others = self._inbox.snapshot() | self._late.snapshot() | self.history.snapshot() | self.masks.snapshot()
         return {"books": codec.encode(self._books)} | self._learned | others
@@ -180,6 +184,7 @@ class CombinerStage:
         self._books = codec.decode(parts["books"], _Books)
         self._fusion.set_state(codec.decode(parts["fusion"], dict[str, Any]))
         self.ledger = Ledger(codec.decode(parts["ledger"], list[Entry]))
+        self._rises = codec.decode(parts["rises"], dict[str, UserRises]) if "rises" in parts else {}
         self._learned = {}
         self._inbox.restore(parts)
         self._late.restore(parts)
@@ -203,6 +208,9 @@ class CombinerStage:
     def _move(self, old: str, new: str | None) -> None:
         self.ledger.move(old, new)
         self.history.move(old, new)
+        self._fusion.forget(old)
+        if (rises := self._rises.pop(old, None)) and new is not None:
+            self._rises[new] = rises
         self._learned = {}
 
     def _finish(self, scored: Scored) -> Iterator[msgspec.Struct]:
@@ -215,12 +223,14 @@ class CombinerStage:
         ranking = Ranking(*scored, self._detectors, self._fusion, learn=True)
         self._learned = {}
         self.ledger.forget_before(ranking.start - self._settings.alerts.remember_days * DAY)
-        candidates = list(self._policy.candidates(ranking, self._fusion.threshold, self.ledger))
+        self._rises = with_window(self._rises, ranking, day)
+        candidates = list(self._policy.candidates(ranking, self._fusion.threshold, self.ledger, self._rises))
         selection = self._policy.select(candidates, self.ledger, ranking.start, day, room)
         alerts = self._compose(selection.chosen, ranking, sent)
         for candidate in selection.chosen:
             self.ledger.add(entry_of(candidate, ranking))
-        self.history.add(ranking.start, ranking.users, ranking.score, ranking.high_features())
+            self._rises[candidate.user] = told(candidate.rises)
+        self.history.add(ranking.start, ranking.users, ranking.score)
         self.masks.add_window(ranking.start, scored.contexts.values())
         books.sent = {day: sent + len(alerts)}
         books.raised_on = {other: count for other, count in books.raised_on.items() if other >= day}
@@ -228,6 +238,7 @@ class CombinerStage:
         books.counts.alerts += len(alerts)
         books.counts.held_back += selection.held_back
         books.counts.suppressed += selection.suppressed
+        books.counts.repeated += len(selection.repeated)
         yield WindowScores(
             ranking.start, ranking.end, ranking.users, ranking.score, ranking.fused.probability, ranking.detectors
         )
@@ -243,7 +254,7 @@ class CombinerStage:
         ranking = Ranking(*scored, self._detectors, self._fusion, learn=False)
         start, entries, counts = ranking.start, self.ledger.entries(), self._books.counts
         earlier = Ledger(entry for entry in entries if entry.start <= start)
-        candidates = list(self._policy.candidates(ranking, self._fusion.threshold, earlier))
+        candidates = list(self._policy.candidates(ranking, self._fusion.threshold, earlier, {}))
         day = local_time(start, self._zone).date()
         selection = self._policy.select(candidates, self.ledger, start, day, self._settings.budget)
         for candidate, alert in zip(selection.chosen, self._compose(selection.chosen, ranking, 0), strict=True):
@@ -264,7 +275,8 @@ class CombinerStage:
         room = self._settings.budget - sent
         ranking = Ranking(*scored, self._detectors, self._fusion, learn=False)
         already = {raised.notice.user for raised in books.raised.values() if raised.end == ranking.end}
-        candidates = self._policy.candidates(ranking, self._fusion.threshold, self.ledger)
+        rises = with_window(self._rises, ranking, day)
+        candidates = self._policy.candidates(ranking, self._fusion.threshold, self.ledger, rises)
         flagrant = [candidate for candidate in candidates if candidate.flagrant and candidate.user not in already]
         selection = self._policy.select(flagrant, self.ledger, ranking.start, day, room)
         for alert in self._compose(selection.chosen, ranking, sent):

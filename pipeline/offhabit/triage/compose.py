@@ -29,8 +29,10 @@ from offhabit.triage import wording
 from offhabit.triage.drivers import Driver
 from offhabit.triage.ledger import Entry, alert_id, case_id, risk_of
 from offhabit.triage.particulars import LONGEST_FIELD, events_behind, identity_of, particulars_of
+from offhabit.triage.patterns import levels_of
 from offhabit.triage.policy import Candidate
 from offhabit.triage.ranking import Ranking, Story
+from offhabit.triage.rises import UserRises, rise_of
 from offhabit.triage.score_history import Past
 
 _HIGH = 2.0  # nats
@@ -58,6 +60,7 @@ def entry_of(candidate: Candidate, ranking: Ranking) -> Entry:
         probability=candidate.probability,
         votes=_finite(ranking.fused.votes, candidate.row),
         levels=_pattern(candidate.story) if candidate.story else {},
+        patterns=levels_of(candidate.story, candidate.drivers) if candidate.story else {},
     )
 
 
@@ -69,7 +72,7 @@ def compose(
     start = local_time(ranking.start, zone)
     scores = {local_time(window.start, zone): _rounded(window.score) for window in past}
     behind = {driver: events_behind(story, driver) for driver in story.drivers} if story else {}
-    reasons = list(_reasons(story, behind, past, zone)) if story else []
+    reasons = list(_reasons(story, behind, candidate.rises, zone)) if story else []
     leading = candidate.drivers[:1] + [each for each in candidate.drivers[1:_REASONS_ADVISED_ON] if each.stands_out]
     return Alert(
         id=entry.id,
@@ -132,16 +135,15 @@ def _pattern(story: Story) -> dict[str, float]:
     return {context.features[column].name: float(levels[column]) for column in sorted(columns)}
 
 
-def _reasons(story: Story, behind: dict[Driver, list[Event]], past: list[Past], zone: tzinfo) -> Iterator[Reason]:
+def _reasons(story: Story, behind: dict[Driver, list[Event]], rises: UserRises, zone: tzinfo) -> Iterator[Reason]:
     dated = False
     for driver, events in behind.items():
-        name = driver.feature.name
-        high_on = sorted({local_time(window.start, zone).date() for window in past if name in window.high})
-        # Earlier days are named once, and again only for a reason that would make no sense without them.
-        high_on = [] if dated and driver.stands_out else high_on
-        dated = dated or bool(high_on)
+        name, rise, earlier = driver.feature.name, rise_of(rises, driver), ""
+        # Every total is given, and a mere count of days once.
+        if rise and rise.days > 1 and not (dated and rise.total is None):
+            earlier, dated = wording.so_far(driver.feature, rise.days, rise.since, rise.total), True
         peers, span = _peers(story, driver), driver.remark and driver.remark.span
-        text = wording.reason(driver, peers, particulars_of(story, driver, events), high_on)
+        text = wording.reason(driver, peers, particulars_of(story, driver, events), earlier)
         technique = technique_of(driver.feature) if driver.stands_out else None
         amounts = round(driver.observed, 2), round(driver.expected, 2)
         events_in_all = 0 if driver.remark or not events else events[0].get("behind", 0)

@@ -26,6 +26,7 @@ class Entry(msgspec.Struct, array_like=True):
     votes: dict[str, float]
     levels: dict[str, float]  # of the features that were high or named: the larger of observed and expected
     verdict: bool | None = None
+    patterns: dict[str, float] = {}  # the reasons' amounts, by the keys of patterns.py
 
 
 def alert_id(user: str, start: int, end: int) -> str:

@@ -22,9 +22,8 @@ def shortlist(
     misses = []
     for row in [row for row in ranking.ranked(0)[: len(chosen) + _NEAR_MISSES] if row not in chosen][:_NEAR_MISSES]:
         user, story = ranking.users[row], ranking.story(row)
-        why: Literal["budget", "suppressed", "threshold"] = (
-            "suppressed" if user in selection.silenced else "budget" if row in over else "threshold"
-        )
+        why: Literal["budget", "suppressed", "repeat", "threshold"] = "budget" if row in over else "threshold"
+        why = "suppressed" if user in selection.silenced else "repeat" if user in selection.repeated else why
         figures = float(ranking.score[row]), float(ranking.fused.probability[row])
         misses.append(NearMiss(user, identity_of(story) if story else Identity(), *figures, why, _headline(story)))
     grounds = {alert.id: grounds_of(each.story) for alert, each in zip(alerts, selection.chosen, strict=True)}
@@ -36,4 +35,4 @@ def _headline(story: Story | None) -> str:
     if not story or not story.drivers:
         return "No one activity stands out."
     driver = story.drivers[0]
-    return wording.reason(driver, None, particulars_of(story, driver, events_behind(story, driver)), [])
+    return wording.reason(driver, None, particulars_of(story, driver, events_behind(story, driver)), "")

@@ -15,11 +15,12 @@ from offhabit.messages import Scores
 from offhabit.signals.feature import Feature
 from offhabit.signals.registry import measure_of
 from offhabit.triage.drivers import ODD, Driver, worth_naming
+from offhabit.triage.wording import says_something
 
 _FEATURES_WEIGHED = 12
 # The detector that adds up evidence over days. Its shares are in nats: more than today's surprise came from earlier.
 _ACCUMULATING = "habit"
-# Keeps the order of the reasons when no detector has any weight or vote.
+# Keeps the order of the reasons when no detector saw anything.
 _LEAST_SAY = 1e-6
 MAX_STAKES = 10.0
 
@@ -44,10 +45,10 @@ class Ranking:
         *,
         learn: bool,
     ) -> None:
-        self._parts, self._contexts = sorted(parts, key=lambda part: (part.shard, part.detector)), contexts
+        self._parts, self.contexts = sorted(parts, key=lambda part: (part.shard, part.detector)), contexts
         self.start, self.end = parts[0].start, parts[0].end
         self.users, self.detectors = _side_by_side(self._parts, detectors)
-        self.fused = fusion.combine(self.detectors, learn=learn)
+        self.fused = fusion.combine(self.users, self.detectors, learn=learn)
         self._at_stake: dict[str, dict[str, float]] = {}
         for context in contexts.values():
             for row, factor, text in context.stakes:
@@ -71,7 +72,7 @@ class Ranking:
     def story(self, row: int) -> Story | None:
         """None for a user who is not among any detector's highest."""
         places = self._places.get(self.users[row])
-        if not places or (context := self._contexts.get(places[0][0].shard)) is None:
+        if not places or (context := self.contexts.get(places[0][0].shard)) is None:
             return None
         place = bisect_left(context.users, self.users[row])
         if context.users[place : place + 1] != [self.users[row]]:
@@ -119,21 +120,10 @@ class Ranking:
             for name, it, share in remarks
             if share > 0
         ]
-        return Story(context, place, worth_naming(drivers))
-
-    def high_features(self) -> dict[str, list[str]]:
-        """Of the users among any detector's highest, the names of the features that were odd."""
-        high: dict[str, list[str]] = {}
-        for shard, context in self._contexts.items():
-            top = {user for part in self._parts if part.shard == shard for user in part.explained}
-            odd = (context.surprise >= ODD) & (context.observed > context.expected)
-            for row in np.flatnonzero(odd.any(axis=1)):
-                if context.users[row] in top:
-                    high[context.users[row]] = [context.features[column].name for column in np.flatnonzero(odd[row])]
-        return high
+        return Story(context, place, worth_naming(list(filter(says_something, drivers))))
 
     def _say(self, detector: str, row: int) -> float:
-        say = self.fused.weights[detector] * float(self.fused.votes[detector][row])
+        say = float(self.fused.saw[detector][row] * self.fused.votes[detector][row])
         return max(say, _LEAST_SAY) if math.isfinite(say) else 0.0
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Every user's scores in the last few windows, and what was high for those near the top."""
+"""Every user's scores in the last few windows."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -19,14 +19,12 @@ class Past(NamedTuple):
     score: float
     rank: int
     out_of: int
-    high: list[str]
 
 
 class _Window(msgspec.Struct, frozen=True):
     start: int
     keys: Array  # hashes of the users, sorted
     score: Floats
-    high: dict[int, list[str]]  # names of features, by key
 
 
 def _key(user: str) -> int:
@@ -38,12 +36,11 @@ class ScoreHistory:
         self._windows: list[_Window] = []
         self._stored: dict[str, bytes] = {}
 
-    def add(self, start: int, users: list[str], score: Floats, high: Mapping[str, list[str]]) -> None:
+    def add(self, start: int, users: list[str], score: Floats) -> None:
         keys = np.fromiter(map(_key, users), np.uint64, len(users))
         scored = np.flatnonzero(np.isfinite(score))
         order = scored[np.argsort(keys[scored])]
-        by_key = {_key(user): high[user] for user in sorted(high)}
-        window = _Window(start, keys[order], score[order].astype(np.float32), by_key)
+        window = _Window(start, keys[order], score[order].astype(np.float32))
         self._windows = [*self._windows, window][-WINDOWS_KEPT:]
 
     def of_user(self, user: str) -> list[Past]:
@@ -55,20 +52,18 @@ class ScoreHistory:
             if row < len(window.keys) and window.keys[row] == key:
                 score = window.score[row]
                 rank = 1 + int(np.count_nonzero(window.score > score))
-                found.append(Past(window.start, float(score), rank, len(window.keys), window.high.get(int(key), [])))
+                found.append(Past(window.start, float(score), rank, len(window.keys)))
         return found
 
     def move(self, old: str, new: str | None) -> None:
         """To another name, or with None to nobody. Where both have a score, the new name's stays."""
         for place, window in enumerate(self._windows):
             if (theirs := window.keys == _key(old)).any():
-                keys, high = window.keys.copy(), dict(window.high)
-                features = high.pop(_key(old), None)
+                keys = window.keys.copy()
                 if new is not None and _key(new) not in keys:
                     keys[theirs], theirs = _key(new), np.zeros(len(keys), bool)
-                    high |= {_key(new): features} if features else {}
                 order = np.flatnonzero(~theirs)[np.argsort(keys[~theirs])]
-                self._windows[place] = _Window(window.start, keys[order], window.score[order], high)
+                self._windows[place] = _Window(window.start, keys[order], window.score[order])
                 self._stored.pop(f"{_PART}{window.start}", None)
 
     def snapshot(self) -> dict[str, bytes]:

@@ -1,13 +1,12 @@
 """Features and their values in plain words."""
 
-from collections.abc import Sequence
 from datetime import date
 
 from offhabit.schema.alerts import Peers
 from offhabit.signals.feature import Feature
 from offhabit.signals.registry import measure_of
 from offhabit.signals.signal import Particulars
-from offhabit.text import listed, size
+from offhabit.text import size
 from offhabit.triage.drivers import Driver
 
 _PEERS = {
@@ -18,7 +17,8 @@ _PEERS = {
 }
 # Below this multiple of the usual, the numbers alone do not show why an amount matters.
 _PLAINLY_HIGH = 3
-_DAYS_NAMED = 3
+# In nats: an amount that one day in three reaches is no reason.
+_RAISED = 1.0
 _BARE = Particulars()
 
 
@@ -26,17 +26,16 @@ def label(feature: Feature) -> str:
     return measure_of(feature).phrase(feature, 2, _BARE).label
 
 
-def reason(driver: Driver, peers: Peers | None, particulars: Particulars, high_on: Sequence[date]) -> str:
-    """`high_on` has the earlier days on which the same feature is known to have been odd."""
+def reason(driver: Driver, peers: Peers | None, particulars: Particulars, earlier: str) -> str:
+    """`earlier` is a sentence on the same feature's earlier days, or empty."""
     feature, observed, expected = driver.feature, driver.observed, driver.expected
     if driver.sentence:
-        return f"{driver.sentence.replace('{which}', particulars.which) if driver.remark else driver.sentence}."
-    if not driver.stands_out and not _is_above(feature, observed, expected):
-        return _not_high(driver, high_on)
+        sentence = driver.sentence.replace("{which}", particulars.which) if driver.remark else driver.sentence
+        return f"{sentence}. {earlier}".rstrip()
     slight = observed < _PLAINLY_HIGH * expected
     text = stood_out(feature, observed, expected, peers, particulars, seldom=slight and driver.stands_out)
-    if high_on:
-        return f"{text} Also high on {_days(high_on)}."
+    if earlier:
+        return f"{text} {earlier}"
     if driver.stands_out or not (slight or feature.measure == "mix"):
         return text
     return f"{text} Mild on its own: it {'follows other unusual days' if driver.built_up else 'adds to the rest'}."
@@ -62,25 +61,19 @@ def stood_out(
     return f"{'; '.join(clauses)}."
 
 
-def _is_above(feature: Feature, observed: float, expected: float) -> bool:
-    """By enough to show in the words."""
-    return observed > expected and (feature.measure == "mix" or amount(feature, observed) != usual(feature, expected))
+def says_something(driver: Driver) -> bool:
+    """A reason tells of this window: a finding, or an amount that is higher by enough to show in the words."""
+    feature, observed, expected = driver.feature, driver.observed, driver.expected
+    shows = feature.measure == "mix" or amount(feature, observed) != usual(feature, expected)
+    return bool(driver.sentence) or (
+        observed > expected and shows and (driver.stands_out or driver.surprise >= _RAISED)
+    )
 
 
-def _not_high(driver: Driver, high_on: Sequence[date]) -> str:
-    """For a feature that drove the score although it is no higher than usual now."""
-    feature = driver.feature
-    now = f"now {amount(feature, driver.observed)}, usually {usual(feature, driver.expected)}"
-    if feature.measure == "mix":
-        now = "now as usual"
-    if not (driver.built_up or high_on):
-        return f"Part of an unusual pattern: {label(feature)} ({now})."
-    return f"Still counts from {_days(high_on) if high_on else 'earlier days'}: {label(feature)} ({now})."
-
-
-def _days(days: Sequence[date]) -> str:
-    named = [f"{day.day} {day:%b}" for day in days]
-    return listed(named) if len(days) <= _DAYS_NAMED else f"{len(days)} days from {named[0]} to {named[-1]}"
+def so_far(feature: Feature, days: int, since: date, total: float | None) -> str:
+    """Of a rise that has gone on for several days."""
+    when = f"{days} days since {since.day} {since:%b}"
+    return f"Seen on {when}." if total is None else f"High on {when}: {amount(feature, total)} in all."
 
 
 def amount(feature: Feature, value: float) -> str:

@@ -11,7 +11,7 @@ const STATUSES = [
   ["", "Open"], ["closed", "Closed"], ["real", "Closed: real"], ["harmless", "Closed: harmless"],
   ["expected", "Closed: expected"], ["withdrawn", "Withdrawn"], ["any", "Any status"],
 ];
-const WHY = { budget: "over the budget", suppressed: "suppressed", threshold: "under the threshold" };
+const WHY = { budget: "over the budget", suppressed: "suppressed", repeat: "already alerted", threshold: "under the threshold" };
 
 let choices;
 let missesOpen = false;

@@ -3,7 +3,7 @@
 import { html } from "./elements.js";
 import { amount, number } from "./wording.js";
 
-const SECOND_PART = /; usually |(?<=\.) (?:Also high on|Mild on its own)|$/;
+const SECOND_PART = /; usually |(?<=\.) (?:High on|Seen on|Mild on its own)|$/;
 
 function amountChart({ observed, expected, unit, peers, peers_usual: range }) {
   const most = Math.max(observed, expected, range?.[1] ?? 0);

@@ -1,0 +1,13 @@
+"""The ensemble with its priors never updated. It still calibrates each detector, and the alert rate, to the past."""
+
+from offhabit.ensemble.fusion import Fusion
+
+FOR = ("cert",)
+
+
+class FixedFusion(Fusion):
+    def _learned(self, strengths):
+        return self._prior
+
+
+build = FixedFusion

@@ -1,0 +1,114 @@
+"""Metropolis-Hastings over the kinds' prevalences and confusion rates, with each window's true class summed out."""
+
+import math
+
+import numpy as np
+
+from offhabit.arrays import Floats
+from offhabit.ensemble.model import Means, Rates, likelihood_ratios
+from offhabit.jit import kernel
+
+_BURN_IN, _DRAWS = 30, 90
+_EDGE = 1e-12
+# Strengths are rounded within these bounds, so that like rows are counted once. Beyond them a vote is plain.
+_WEAKEST, _STRONGEST = 1, 16
+# The rows that round to the weakest are counted at their mean.
+_WEAK = 0.6
+_NO_SCORE = -1
+
+
+def posterior_rates(strengths: Floats, confirmed: Floats, prior: Rates, weights: Floats, means: Means) -> Rates:
+    """The rates' posterior means.
+
+    Args:
+        strengths: [row, detector], a fair sample of the organisation's windows.
+        confirmed: Rows that are known to be strange. They were picked for that, so they say nothing of prevalence.
+        prior: The mean of each rate's Beta.
+        weights: How many strange windows of each kind those count as.
+        means: The mean strengths of detectors that see something.
+    """
+    (sampled, sizes), (pinned, pinned_sizes) = _grouped(strengths), _grouped(confirmed)
+    ratios = np.ascontiguousarray(likelihood_ratios(np.concatenate([sampled, pinned]), means).transpose(1, 2, 0))
+    own, random = np.eye(len(prior.prevalence), dtype=bool), np.random.default_rng(0)
+    steps = random.standard_normal((_BURN_IN + _DRAWS, *own.shape))
+    rates = _sample(
+        ratios,
+        np.concatenate([sizes, pinned_sizes]).astype(float),
+        len(sizes),
+        np.where(own, prior.prevalence / max(1, 2 * prior.prevalence.sum()), prior.sensitivity),
+        weights,
+        steps,
+        -random.standard_exponential(steps.shape),
+    )
+    return Rates(rates.diagonal().copy(), np.where(own, 1, rates))
+
+
+@kernel
+def _sample(
+    ratios: Floats, sizes: Floats, unpinned: int, prior: Floats, weights: Floats, steps: Floats, thresholds: Floats
+) -> Floats:
+    """Moves one rate at a time, by a random walk on its logit, and gives the mean of the draws.
+
+    Args:
+        ratios: [kind, detector, group], the likelihood ratios.
+        sizes: How many rows each group has. All but the first `unpinned` groups are known to be strange.
+        prior: [kind, detector], the sensitivities' means, with the prevalences' on the diagonal.
+        weights: As in `posterior_rates`.
+        steps: [sweep, kind, detector], standard normal.
+        thresholds: Likewise, the logarithms of uniform numbers.
+    """
+    kinds, groups = len(prior), len(sizes)
+    rates, mean, lengths = prior.copy(), np.zeros_like(prior), np.full(prior.shape, 0.5)
+    # A group's likelihood, over that of an ordinary row, is P(ordinary) + the sum of its terms.
+    terms, sums, moved = np.empty((kinds, groups)), np.zeros(groups), np.empty(groups)
+    strange = 0.0
+    for kind in range(kinds):
+        strange += rates[kind, kind]
+        for group in range(groups):
+            terms[kind, group] = 1.0
+            for other in range(kinds):
+                rate = rates[kind, other]
+                terms[kind, group] *= (0.0 if other == kind else 1 - rate) + rate * ratios[kind, other, group]
+            sums[group] += terms[kind, group]
+
+    for sweep in range(len(steps)):
+        for kind in range(kinds):
+            for other in range(kinds):
+                old, own = rates[kind, other], other == kind
+                odds = old / (1 - old) * math.exp(lengths[kind, other] * steps[sweep, kind, other])
+                new = min(max(odds / (1 + odds), _EDGE), 1 - _EDGE)
+                now = strange + (new - old) * own
+                # Each prior is a Beta. The logit's Jacobian cancels the -1 in its exponents.
+                counts = weights[kind] / prior[kind, other] if own else weights[kind]
+                gain = counts * prior[kind, other] * math.log(new / old)
+                gain += counts * (1 - prior[kind, other]) * math.log((1 - new) / (1 - old))
+                for group in range(groups):
+                    ratio = ratios[kind, other, group]
+                    factor = new / old if own else (1 - new + new * ratio) / (1 - old + old * ratio)
+                    moved[group] = terms[kind, group] * (factor - 1)
+                    if group < unpinned:
+                        change = (1 - now + sums[group] + moved[group]) / (1 - strange + sums[group])
+                    else:
+                        change = (1 + moved[group] / sums[group]) * strange / now
+                    gain += sizes[group] * math.log(change)
+                # Ordinary is the commonest class.
+                accepted = gain > thresholds[sweep, kind, other] and now <= 0.5
+                if accepted:
+                    rates[kind, other], strange = new, now
+                    for group in range(groups):
+                        terms[kind, group] += moved[group]
+                        sums[group] += moved[group]
+                if sweep < _BURN_IN:
+                    # In balance when 44% are accepted, the best rate for a walk in one dimension.
+                    lengths[kind, other] *= 1.3 if accepted else 0.814
+                else:
+                    mean[kind, other] += rates[kind, other] / _DRAWS
+    return mean
+
+
+def _grouped(strengths: Floats) -> tuple[Floats, np.ndarray]:
+    levels = np.nan_to_num(np.clip(strengths.round(), _WEAKEST, _STRONGEST), nan=_NO_SCORE).astype(np.int8)
+    # As bytes, since np.unique is many times slower along an axis.
+    keys, sizes = np.unique(np.ascontiguousarray(levels).view(f"S{levels.shape[1]}"), return_counts=True)
+    rows = keys.view(np.int8).reshape(-1, levels.shape[1])
+    return np.select([rows == _NO_SCORE, rows == _WEAKEST], [np.nan, _WEAK], rows), sizes
