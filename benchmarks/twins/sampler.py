@@ -2,7 +2,7 @@
 
 from offhabit.ensemble.fusion import Fusion
 
-FOR = ("cert",)
+FOR = ("factory", "enron", "loans", "moodle")
 
 
 class FixedFusion(Fusion):

@@ -8,7 +8,7 @@ from scipy.special import expit
 from sklearn.metrics import average_precision_score
 
 from offhabit.ensemble.fusion import Fusion
-from offhabit.ensemble.model import SUPPORT_UP_TO, Means, Rates, explain, likelihood_ratios, pooled
+from offhabit.ensemble.model import SUPPORT_FROM, SUPPORT_UP_TO, Means, Rates, explain, likelihood_ratios, pooled
 from offhabit.ensemble.sampler import posterior_rates
 from offhabit.errors import UsageError
 from offhabit.settings import Settings
@@ -28,7 +28,8 @@ PRIORS = {
 
 
 def fusion_of(names=NAMES, priors=PRIORS):
-    ensemble = {"priors": priors, "flagrant": FLAGRANT}
+    plain = {name: {"worth": 1, "widens": True, "fall": 1} | prior for name, prior in priors.items()}
+    ensemble = {"priors": plain, "alert_rate": 0.005, "flagrant": FLAGRANT}
     return Fusion(msgspec.convert({"detectors": {"enabled": names}, "ensemble": ensemble}, Settings))
 
 
@@ -82,6 +83,8 @@ def test_the_probability_is_the_models_posterior():
         censored = (np.arange(3) != kind) & (strengths >= SUPPORT_UP_TO)
         tails = stats.expon.sf(SUPPORT_UP_TO, scale=means) / stats.expon.sf(SUPPORT_UP_TO) * stats.expon.pdf(strengths)
         densities = np.where(censored, tails, stats.expon.pdf(strengths, scale=means))
+        heads = stats.expon.cdf(SUPPORT_FROM, scale=means) / stats.expon.cdf(SUPPORT_FROM) * stats.expon.pdf(strengths)
+        densities = np.where((np.arange(3) != kind) & (strengths < SUPPORT_FROM), heads, densities)
         strange += RATES.prevalence[kind] * np.prod(chances * densities)
     ordinary = (1 - RATES.prevalence.sum()) * stats.expon.pdf(strengths).prod()
     log_odds = pooled(explain(likelihood_ratios(strengths[None], MEANS), RATES)[0])[0]

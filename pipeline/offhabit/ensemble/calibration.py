@@ -26,10 +26,12 @@ class Scale(NamedTuple):
     mark: float  # NaN while too little is known
     step: float
     shape: float
+    fall: float
     body: Floats  # [2, point]: rising scores up to the past's own mark, and their counted strengths
 
     def strengths(self, scores: Floats) -> Floats:
-        linear = np.clip(scores - self.mark, -1e30, 1e30) / self.step - np.log(_MARK)
+        rise = np.clip(scores - self.mark, -1e30, 1e30) / self.step
+        linear = np.minimum(rise, self.fall * rise) - np.log(_MARK)
         if self.body.size:
             linear = np.minimum(linear, np.interp(scores, *self.body, right=np.inf))
         beyond = np.maximum(linear - _BEND_AT, 0)
@@ -40,8 +42,9 @@ class Scale(NamedTuple):
 def fit_scale(past: Floats, prior: Prior) -> Scale:
     """A prior's scale is that of a calm organisation: a noisy past widens it, and a quiet one does not narrow it."""
     seen = np.sort(past[np.isfinite(past)]).astype(float)
-    if len(seen) < _LEAST_SCORES:
-        return Scale(np.nan if prior.mark is None else prior.mark, prior.step or 1.0, prior.tail, np.zeros((2, 0)))
+    if len(seen) < _LEAST_SCORES or not (prior.widens or prior.mark is None):
+        mark = np.nan if prior.mark is None else prior.mark
+        return Scale(mark, prior.step or 1.0, prior.tail, prior.fall, np.zeros((2, 0)))
     shares = np.array([*np.geomspace(1, _MARK, _BODY_POINTS), _INNER, _OUTER, _FAR])
     *body, inner, outer, far = seen[((1 - shares) * (len(seen) - 1)).astype(int)]
     mark, step = body[-1], (outer - inner) / np.log(_INNER / _OUTER)
@@ -52,4 +55,6 @@ def fit_scale(past: Floats, prior: Prior) -> Scale:
         mark, step = prior.mark + trust * max(mark - prior.mark, 0), prior.step + trust * max(step - prior.step, 0)
     # Equal scores take the lowest of their strengths, so a stuck detector's is zero.
     points = np.unique(body)
-    return Scale(mark, step, prior.tail, np.array([points, -np.log1p(-seen.searchsorted(points) / len(seen))]))
+    return Scale(
+        mark, step, prior.tail, prior.fall, np.array([points, -np.log1p(-seen.searchsorted(points) / len(seen))])
+    )

@@ -30,6 +30,8 @@ _FLAGRANT_POWER = 8
 # Grave actions show in `habit`. Verdicts take less from its odds than their stakes add, and so never quiet one.
 _LEAST_HABIT_SHARE = 0.5
 _MAX_PINS = 5000
+# As many `false` verdicts on a kind, and no `true` one, halve its odds.
+_PRIOR_VERDICTS = 10
 
 
 class Fused(msgspec.Struct, frozen=True):
@@ -100,8 +102,9 @@ class Fusion:
             scales = [fit_scale(past, prior) for past, prior in zip(self._past.rows.T, self._priors, strict=True)]
             strengths = _strengths(self._past.rows, scales)
             rates = self._learned(strengths)
+            rates = rates._replace(prevalence=rates.prevalence * self._worth(rates))
             odds = pooled(explain(self._ratios(strengths), rates)[0])[0]
-            rates = rates._replace(prevalence=rates.prevalence * self._restraint(odds) * self._confirmed_share(rates))
+            rates = rates._replace(prevalence=rates.prevalence * self._restraint(odds))
             self._fit = _Fit(scales, rates, self._false_votes(strengths, odds))
         return self._fit
 
@@ -116,12 +119,14 @@ class Fusion:
             return 1.0
         return float(np.exp(np.clip(_REFERENCE - np.partition(log_odds, -allowed - 1)[-allowed - 1], -100, 0)))
 
-    def _confirmed_share(self, rates: Rates) -> Floats:
-        """For each kind, the posterior share of its alerts that analysts call true. The prior is that all are."""
+    def _worth(self, rates: Rates) -> Floats:
+        """For each kind, the prior share that is worth an alert, times the share that verdicts have confirmed."""
         pinned, truth = self._pinned()
         kinds = pooled(explain(self._ratios(pinned), rates)[0])[1]
-        share = (self._weights + kinds[truth].sum(axis=0)) / (self._weights + kinds.sum(axis=0))
-        return np.maximum(share, [_LEAST_HABIT_SHARE * (name == "habit") for name in self._names])
+        confirmed = (_PRIOR_VERDICTS + kinds[truth].sum(axis=0)) / (_PRIOR_VERDICTS + kinds.sum(axis=0))
+        least = [_LEAST_HABIT_SHARE * (name == "habit") for name in self._names]
+        worth: Floats = np.maximum(confirmed, least) * [prior.worth for prior in self._priors]
+        return worth
 
     def _false_votes(self, strengths: Floats, log_odds: Floats) -> Floats:
         pinned, truth = self._pinned()

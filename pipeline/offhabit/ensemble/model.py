@@ -16,8 +16,9 @@ import numpy as np
 
 from offhabit.arrays import Floats
 
-# Another detector's strength is censored here, so that it can support a kind but not make the case alone.
-SUPPORT_UP_TO = 5.5
+# Another detector's strength is censored at both ends: its ordinary ups and downs are noise to this kind, and it can
+# support the kind but not make the case alone.
+SUPPORT_FROM, SUPPORT_UP_TO = 2.5, 5.5
 # Keeps exp() finite.
 _STRONGEST = 600
 
@@ -38,6 +39,7 @@ def likelihood_ratios(strengths: Floats, means: Means) -> Floats:
     """[row, kind, detector]: how much likelier each strength is if the detector sees a window of that kind."""
     bounded = np.clip(strengths, -_STRONGEST, _STRONGEST)[:, None, :]
     own, others = (np.exp(np.nan_to_num(bounded * (1 - 1 / mean) - np.log(mean))) for mean in means)
+    others[bounded < SUPPORT_FROM] = np.expm1(-SUPPORT_FROM / means.others) / np.expm1(-SUPPORT_FROM)
     others[bounded >= SUPPORT_UP_TO] = np.exp(SUPPORT_UP_TO * (1 - 1 / means.others))
     return np.where(np.eye(strengths.shape[1], dtype=bool), own, others)
 

@@ -10,6 +10,8 @@ from offhabit.jit import kernel
 
 _BURN_IN, _DRAWS = 30, 90
 _EDGE = 1e-12
+# What happens on more of the windows than this is not strange, so each prevalence's prior ends here.
+_COMMONEST = 0.03
 # Strengths are rounded within these bounds, so that like rows are counted once. Beyond them a vote is plain.
 _WEAKEST, _STRONGEST = 1, 16
 # The rows that round to the weakest are counted at their mean.
@@ -35,7 +37,7 @@ def posterior_rates(strengths: Floats, confirmed: Floats, prior: Rates, weights:
         ratios,
         np.concatenate([sizes, pinned_sizes]).astype(float),
         len(sizes),
-        np.where(own, prior.prevalence / max(1, 2 * prior.prevalence.sum()), prior.sensitivity),
+        np.where(own, prior.prevalence, prior.sensitivity),
         weights,
         steps,
         -random.standard_exponential(steps.shape),
@@ -91,8 +93,9 @@ def _sample(
                     else:
                         change = (1 + moved[group] / sums[group]) * strange / now
                     gain += sizes[group] * math.log(change)
-                # Ordinary is the commonest class.
-                accepted = gain > thresholds[sweep, kind, other] and now <= 0.5
+                accepted = gain > thresholds[sweep, kind, other] and (
+                    not own or new <= min(_COMMONEST, 0.9 / kinds) or new < old
+                )
                 if accepted:
                     rates[kind, other], strange = new, now
                     for group in range(groups):

@@ -14,21 +14,28 @@ class Prior(NamedTuple):
     prevalence: float
     seen_by: dict[str, float]
     weight: float = 10
+    worth: float = 1
     tail: float = 0.2
     mark: float | None = None
     step: float | None = None
+    widens: bool = True
+    fall: float = 1
 
 
 # Nothing is known of a plug-in, so alone it needs a score that chance would give once in some million user-windows.
 PLUG_IN = Prior(2e-6, {})
-SEEN_BY_OTHERS = 0.02
+SEEN_BY_OTHERS = 0.01
 PRIORS = {
-    # A score of 13 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
-    "habit": Prior(7e-3, {}, weight=300, tail=0.25, mark=3.5, step=2.0),
-    "lstm": Prior(1e-4, {}, mark=4.0, step=2.2),
-    "hmad": Prior(1e-4, {}, mark=5.0, step=3.0),
-    "smartsifter": Prior(1e-4, {}),
-    "occrf": Prior(1e-4, {}),
+    # A score of about 13 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
+    "habit": Prior(3e-3, {}, weight=100, mark=5.0, step=1.5, fall=3),
+    # Its score is a log likelihood ratio, which this scale keeps. Most days that look like someone else's are only a
+    # new task or a new phone, and how many there are differs most between organisations.
+    "lstm": Prior(
+        1e-3, {"hmad": 0.6, "smartsifter": 0.05}, weight=2, worth=0.13, tail=0.15, mark=0.3, step=0.83, widens=False
+    ),
+    "hmad": Prior(2e-5, {"lstm": 0.5}, mark=1.5, step=1.0),
+    "smartsifter": Prior(5e-6, {"lstm": 0.5}, mark=1.0, step=1.0),
+    "occrf": Prior(5e-6, {"lstm": 0.5}),
 }
 
 
@@ -37,10 +44,11 @@ def _about(part: str, text: str, otherwise: object = None, **bounds: float) -> M
     usual = getattr(PLUG_IN, part)
     known = [f"`{name}` {value}" for name, prior in PRIORS.items() if (value := getattr(prior, part)) != usual]
     listed = "; ".join([*known, f"otherwise {otherwise or usual}"]).replace("'", "`").replace("`: ", "` ")
+    listed = listed.replace("True", "true").replace("False", "false")
     return Meta(description=f"{text} Built in: {listed}.", **bounds)  # type: ignore[arg-type]
 
 
-_PREVALENCE = _about("prevalence", "The share of user-windows that are of this kind.", ge=1e-9, le=0.05)
+_PREVALENCE = _about("prevalence", "The share of user-windows that are of this kind.", ge=1e-9, le=0.02)
 _SEEN_BY = _about("seen_by", "The chance that each other detector sees this kind too.", SEEN_BY_OTHERS)
 _WEIGHT = _about("weight", "How many windows of this kind those two priors count as.", ge=1, le=1e9)
 _TAIL = _about(
@@ -48,6 +56,9 @@ _TAIL = _about(
 )
 _MARK = _about("mark", "The score that 4% of a calm organisation's windows pass.", "the past's", ge=-1e30, le=1e30)
 _STEP = _about("step", "The rise in score that is e times rarer there.", "the past's", ge=1e-9, le=1e30)
+_WORTH = _about("worth", "The share of this kind that is worth an alert, before any `false` verdict.", gt=0, le=1)
+_WIDENS = _about("widens", "Whether a noisy past raises the mark and the step.")
+_FALL = _about("fall", "How many times as fast a score loses strength below the mark.", ge=1, le=100)
 
 
 class PriorSettings(Section, frozen=True):
@@ -56,9 +67,12 @@ class PriorSettings(Section, frozen=True):
     prevalence: Annotated[float, _PREVALENCE] | None = None
     seen_by: Annotated[dict[str, Annotated[float, Meta(ge=1e-6, le=0.999)]], _SEEN_BY] = field(default_factory=dict)
     weight: Annotated[float, _WEIGHT] | None = None
+    worth: Annotated[float, _WORTH] | None = None
     tail: Annotated[float, _TAIL] | None = None
     mark: Annotated[float, _MARK] | None = None
     step: Annotated[float, _STEP] | None = None
+    widens: Annotated[bool, _WIDENS] | None = None
+    fall: Annotated[float, _FALL] | None = None
 
     def __post_init__(self) -> None:
         if (self.mark is None) != (self.step is None):
@@ -84,7 +98,7 @@ class EnsembleSettings(Section, frozen=True):
             description="The largest share of the past's user-windows that may have a probability of 0.2 or more. "
             "Beyond it, every kind's prevalence is lowered.",
         ),
-    ] = 0.005
+    ] = 0.003
     flagrant: Annotated[
         float, Meta(gt=0, description="A `habit` score that has a probability of at least 0.2, whatever the past.")
     ] = 25.0

@@ -36,7 +36,7 @@ def reason(driver: Driver, peers: Peers | None, particulars: Particulars, earlie
     text = stood_out(feature, observed, expected, peers, particulars, seldom=slight and driver.stands_out)
     if earlier:
         return f"{text} {earlier}"
-    if driver.stands_out or not (slight or feature.measure == "mix"):
+    if driver.stands_out or not slight:
         return text
     return f"{text} Mild on its own: it {'follows other unusual days' if driver.built_up else 'adds to the rest'}."
 
@@ -64,7 +64,7 @@ def stood_out(
 def says_something(driver: Driver) -> bool:
     """A reason tells of this window: a finding, or an amount that is higher by enough to show in the words."""
     feature, observed, expected = driver.feature, driver.observed, driver.expected
-    shows = feature.measure == "mix" or amount(feature, observed) != usual(feature, expected)
+    shows = amount(feature, observed) != usual(feature, expected)
     return bool(driver.sentence) or (
         observed > expected and shows and (driver.stands_out or driver.surprise >= _RAISED)
     )
@@ -81,8 +81,6 @@ def amount(feature: Feature, value: float) -> str:
         return "none"
     if measure_of(feature).unit == "bytes":
         return size(value)
-    if feature.measure == "mix":
-        return f"{value:.1f}"
     return f"{value:,.0f}" if value > 0.6 else "less than 1"
 
 
