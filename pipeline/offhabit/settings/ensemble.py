@@ -26,7 +26,7 @@ class Prior(NamedTuple):
 PLUG_IN = Prior(2e-6, {})
 SEEN_BY_OTHERS = 0.01
 PRIORS = {
-    # A score of about 13 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
+    # A score of 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
     "habit": Prior(3e-3, {}, weight=100, mark=5.0, step=1.5, fall=3),
     # Its score is a log likelihood ratio, which this scale keeps. Most days that look like someone else's are only a
     # new task or a new phone, and how many there are differs most between organisations.
