@@ -71,7 +71,7 @@ class Close(Message, frozen=True):
     until: int | None = None
     positions: dict[str, int] = {}
     token: str = ""
-    topic_ids: dict[str, str] = {}  # of the topics in which the positions were taken
+    logs: dict[str, tuple[str, int]] = {}  # the topic's id and the leader's epoch when each position was taken
 
 
 class Hold(Message, frozen=True):
@@ -79,7 +79,7 @@ class Hold(Message, frozen=True):
 
     held: bool
     positions: dict[str, int] = {}
-    topic_ids: dict[str, str] = {}
+    logs: dict[str, tuple[str, int]] = {}
 
 
 class AddLate(Message, frozen=True):
@@ -87,7 +87,7 @@ class AddLate(Message, frozen=True):
 
     token: str
     positions: dict[str, int] = {}
-    topic_ids: dict[str, str] = {}
+    logs: dict[str, tuple[str, int]] = {}
 
 
 class Loss(msgspec.Struct, frozen=True):

@@ -184,6 +184,10 @@ def test_bad_aborted_resent_and_late_records(deploy):
     deployment.run("send", "--close")
     assert [reject["kind"] for reject in deployment.rejects()[3:]] == ["late"]
     assert worker.metric("offhabit_rejects_total", reason="late") == 1
+    assert "`offhabit late` adds and judges them" in worker.log
+    worker.wait_for(lambda: worker.metric("offhabit_late_events_waiting") == 1, "the late event to wait")
+    assert "Added 1 late event" in deployment.run("late")[1]
+    worker.wait_for(lambda: worker.metric("offhabit_late_events_waiting") == 0, "it to be added")
     assert deployment.counted() == {"tovan": 2, "mirel": 261}
 
 

@@ -55,7 +55,7 @@ class Replay(Traffic):
     variables = ()
 
     def __init__(self, folder, faults):
-        story = Story(folder, days=28 + 4 * faults)
+        story = Story(folder, days=max(42, 28 + 4 * faults))
         super().__init__(story, story.lines)
 
     def _schedule(self, faults_left):

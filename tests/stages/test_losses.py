@@ -7,9 +7,10 @@ import polars as pl
 import pytest
 
 from offhabit import spill
-from offhabit.messages import Close, Facts, Hold, Loss, Records
+from offhabit.messages import AddLate, Close, Facts, Hold, Loss, Records
 from offhabit.schema.events import DAY, HOUR, MINUTE, SECOND
-from offhabit.stages import waiting, window
+from offhabit.stages import open_windows, waiting
+from offhabit.stages.combiner import LateReceipt
 from offhabit.stages.input_ledger import InputLedger
 from offhabit.stages.offsets import ReadPosition
 from tests.stages.wiring import Wiring, at, configured, events
@@ -48,6 +49,14 @@ def test_records_that_follow_a_lost_tail_are_no_repeats(shown_by):
     assert wiring.ledger() == InputLedger(900, records=900, with_events=900, events=1400, scored=900, repeats=500)
 
 
+def test_a_request_made_after_a_tail_was_lost_waits_for_the_new_tail():
+    wiring = Wiring(MONTH_ON)
+    wiring.read(at_offsets(0, 600), epoch=0)
+    wiring.tell(Close(positions={"raw:0": 400}, logs={"raw:0": ("", 2)}))
+    wiring.read(at_offsets(100, 300), epoch=2)
+    assert wiring.counted("mirel") == {MONDAY: 900}
+
+
 def test_a_new_leader_alone_makes_no_record_new():
     wiring = Wiring(MONTH_ON)
     for _ in range(2):
@@ -60,7 +69,7 @@ def test_a_new_leader_alone_makes_no_record_new():
 def test_a_topic_made_anew_is_followed_whatever_the_workers_clocks_say():
     wiring = Wiring(MONTH_ON)
     wiring.read(at_offsets(0, 1000), topic_id="old")
-    wiring.tell(Close(positions={"raw:0": 300}, topic_ids={"raw:0": "new"}))
+    wiring.tell(Close(positions={"raw:0": 300}, logs={"raw:0": ("new", 0)}))
     wiring.read(at_offsets(0, 200), topic_id="new", wall=MONTH_ON - HOUR)
     wiring.read(at_offsets(900, 110), topic_id="old", wall=MONTH_ON + HOUR)
     assert wiring.counted("mirel") == {}
@@ -139,7 +148,7 @@ def test_held_windows_close_when_all_that_preceded_the_release_is_read():
 def test_a_long_backlog_waits_on_disk_and_closes_a_part_at_a_time(monkeypatch):
     monkeypatch.setattr(spill, "_MEMORY_BYTES", 0)
     monkeypatch.setattr(waiting, "_ROWS_GATHERED", 1000)
-    monkeypatch.setattr(window, "_EVENTS_AT_ONCE", 15_000)
+    monkeypatch.setattr(open_windows, "_EVENTS_AT_ONCE", 15_000)
     wiring, noise = Wiring(MONTH_ON), np.random.default_rng(0).bytes(70_000 * 16).hex()
     wiring.tell(Hold(held=True))
     resources = pl.Series([noise[start : start + 32] for start in range(0, len(noise), 32)])
@@ -169,3 +178,26 @@ def test_a_last_burst_from_a_clock_that_is_behind_delays_no_window(behind, batch
     assert wiring.counted("mirel") == {}
     wiring.wait_until(MONDAY + DAY + 2 * HOUR + MINUTE)
     assert wiring.counted("mirel") == {MONDAY: 100}
+
+
+def test_late_events_are_judged_once_whatever_is_replayed():
+    wiring = Wiring(MONTH_ON + 30 * DAY, settings=configured(shards=2))
+    people = [f"user{number}" for number in range(8)]
+    for day in range(20):
+        wiring.send(
+            pl.concat(events(user, MONDAY + day * DAY + 10 * HOUR, 3 + (day + n) % 4) for n, user in enumerate(people))
+        )
+    wiring.tell(Close())
+    wiring.send(events("user3", MONDAY + 18 * DAY + 11 * HOUR, 900))
+    before, request = wiring.checkpoint(), AddLate("token")
+    wiring.outputs = []
+    wiring.deliver(0, request)
+    # The window stages crash, and answer again to a combiner that has half of their answer, and then all of it.
+    for _ in range(2):
+        wiring.restart(before[:-1] + wiring.checkpoint()[-1:])
+        wiring.tell(request)
+    *alerts, receipt = wiring.outputs
+    assert [(alert.user, alert.late) for alert in alerts] == [("user3", True)]
+    assert receipt == LateReceipt("token", 900, 1)
+    wiring.tell(AddLate("again"))
+    assert wiring.outputs[2:] == [LateReceipt("again", 0, 0)]

@@ -1,16 +1,15 @@
 """An operator's requests to the window stage."""
 
-import time
 import uuid
 from collections.abc import Callable
 
 import msgspec
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException
+from confluent_kafka import KafkaError, KafkaException
 
 from offhabit.messages import AddLate, Close, Hold, Message
 from offhabit.settings import Settings
 from offhabit.stages.combiner import LateReceipt
-from offhabit_agents.broker.connection import Partition, about_groups, connect, offsets
+from offhabit_agents.broker.connection import connect, list_offsets
 from offhabit_agents.broker.groups import describe_groups
 from offhabit_agents.broker.topics import Topics, ensure_topics, identities_of, partitions_of
 from offhabit_agents.broker.transport import post
@@ -41,8 +40,8 @@ class Requests:
 
     def close(self, until: int | None) -> None:
         """Close the windows that end by `until` (all, if None), and wait for their alerts."""
-        (positions, topic_ids), token = self._ends(), uuid.uuid4().hex
-        self._ask(Close(until, positions, token, topic_ids), token)
+        (positions, logs), token = self._ends(), uuid.uuid4().hex
+        self._ask(Close(until, positions, token, logs), token)
 
     def add_late(self) -> LateReceipt:
         """Add and judge the late events among all that Kafka has now, and wait for their alerts."""
@@ -60,31 +59,13 @@ class Requests:
                 self._remind()
         return answer
 
-    def _ends(self) -> tuple[dict[str, int], dict[str, str]]:
-        """Where each partition of logs ends, and its topic's id.
-
-        Until ingest has noticed that a partition lost its tail, the window stage would take that end for passed.
-        """
-        while True:
-            ids, read = identities_of(self._admin, self._topics.logs), self._ingested()
-            ends = offsets(self._admin, partitions_of(self._admin, ids))
-            if all(read.get(partition, 0) <= end for partition, end in ends.items()):
-                sources = {f"{topic}:{number}": (topic, number) for topic, number in ends}
-                return {name: ends[at] for name, at in sources.items()}, {
-                    name: ids[at[0]] for name, at in sources.items()
-                }
-            self._remind()
-            time.sleep(1)
-
-    def _ingested(self) -> dict[Partition, int]:
-        """Nothing, if we may not know."""
-        group = self._topics.group("ingest")
-        try:
-            describe_groups(self._admin, self._settings, [group])[group].result()
-            answer = about_groups(self._admin.list_consumer_group_offsets, [ConsumerGroupTopicPartitions(group)])[group]
-            return {(each.topic, each.partition): each.offset for each in answer.result().topic_partitions}
-        except KafkaException:
-            return {}
+    def _ends(self) -> tuple[dict[str, int], dict[str, tuple[str, int]]]:
+        """Where each partition of logs ends; and its topic's id and leader's epoch."""
+        ids = identities_of(self._admin, self._topics.logs)
+        ends, positions, logs = list_offsets(self._admin, partitions_of(self._admin, self._topics.logs)), {}, {}
+        for (topic, number), (end, epoch) in ends.items():
+            positions[f"{topic}:{number}"], logs[f"{topic}:{number}"] = end, (ids.get(topic, ""), epoch or 0)
+        return positions, logs
 
     def _remind(self) -> None:
         groups = {self._topics.group(stage): stage for stage in ("ingest", *self._topics.stateful_stages)}

@@ -18,7 +18,8 @@ from offhabit_agents.broker.topics import Topics
 from offhabit_agents.broker.transport import Assembler, ForeignRecord
 from offhabit_agents.checkpoints.checkpoint import Checkpoint, Checkpointer, latest_checkpoint
 from offhabit_agents.checkpoints.stores import TablePartition
-from offhabit_agents.workers.routes import build_stage, readings, route
+from offhabit_agents.workers.readings import readings
+from offhabit_agents.workers.routes import build_stage, route
 
 log = logging.getLogger(__name__)
 

@@ -57,7 +57,7 @@ def ingest(
     """
     events = NO_EVENTS if events is None else narrowed(events)
     offsets = np.arange(read.start, read.stop) if isinstance(read, range) else np.array(read, np.int64)
-    with_events = offsets[:0]
+    with_events: Ints = offsets[:0]
     if len(offsets):
         facts = replace(facts, first_record=int(offsets[0]))
     if not events.is_empty():

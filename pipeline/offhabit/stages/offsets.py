@@ -11,7 +11,7 @@ import msgspec
 from offhabit.messages import Facts
 
 # A worker that was frozen may still send what it had read of an abandoned log.
-_FORMER_KEPT = 8
+_FORMER_KEPT = 256
 
 
 class Log(msgspec.Struct):
@@ -20,6 +20,7 @@ class Log(msgspec.Struct):
     mark: int = 0  # every offset below has been counted
     topic_id: str = ""
     epoch: int | None = None  # of the last record counted
+    leader: int = 0  # the highest epoch that ingest has reported
 
 
 class Step(NamedTuple):
@@ -41,9 +42,10 @@ class ReadPosition(Log, msgspec.Struct):
     def passed(self) -> int:
         return 0 if self.origin is None else self.mark - self.origin
 
-    def has_reached(self, offset: int, topic_id: str = "") -> bool:
+    def has_reached(self, offset: int, topic_id: str = "", epoch: int = 0) -> bool:
+        """Until ingest has reported from that epoch, the mark may be in a tail that has been lost."""
         logs = [log for log in [*self.former, self] if not (topic_id and log.topic_id) or log.topic_id == topic_id]
-        return (logs[-1].mark if logs else 0) >= offset
+        return not offset or (bool(logs) and logs[-1].mark >= offset and logs[-1].leader >= epoch)
 
     def advance(self, facts: Facts) -> Step:
         if self.origin is None and self.wall is None and facts.first is not None:
@@ -53,6 +55,7 @@ class ReadPosition(Log, msgspec.Struct):
         log = self._log_of(facts)
         start, stale = log.mark, facts.position < log.mark
         log.mark = max(start, facts.position)
+        log.leader = log.leader if stale else max(log.leader, facts.epoch or 0)
         if not stale and facts.first_record is not None and facts.epoch is not None and log is self:
             self.epoch = max(facts.epoch, self.epoch or 0)
         # A report in the first format says nothing of its records, so its offsets stay out of the ledger.
@@ -82,8 +85,8 @@ class ReadPosition(Log, msgspec.Struct):
         return None
 
     def _switch(self, log: Log) -> None:
-        self.former = [*self.former, Log(self.mark, self.topic_id, self.epoch)][-_FORMER_KEPT:]
-        self.mark, self.topic_id, self.epoch = log.mark, log.topic_id, log.epoch
+        self.former = [*self.former, Log(self.mark, self.topic_id, self.epoch, self.leader)][-_FORMER_KEPT:]
+        self.mark, self.topic_id, self.epoch, self.leader = msgspec.structs.astuple(log)
 
     def _log_of(self, facts: Facts) -> Log:
         topic_id = facts.topic_id or self.topic_id

@@ -32,20 +32,16 @@ from offhabit.messages import (
     Transfer,
 )
 from offhabit.people.snapshot import Snapshot
-from offhabit.profiles.open_window import OpenWindow
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
 from offhabit.stages.calendar import Calendar
 from offhabit.stages.clocks import Clocks, Partition
 from offhabit.stages.input_ledger import InputLedger
 from offhabit.stages.late_events import LateEvents
+from offhabit.stages.open_windows import OpenWindows
 from offhabit.stages.state import nested, within
-from offhabit.stages.waiting import WaitingEvents
 
 Output = Explanation | Features | Closed | Forgotten | Claim | Transfer | Late | LatePart | Loss
-
-# Of a backlog, closed in answer to one message, so that a worker can store its state and rebalance in between.
-_EVENTS_AT_ONCE = 5_000_000
 
 
 class SourceStatus(msgspec.Struct, frozen=True):
@@ -73,8 +69,7 @@ class _Progress(msgspec.Struct):
     closed_until: int | None = None
     latest: int | None = None  # of any shard's events, so that all agree on what "every window" means
     requests: list[Close | AddLate] = []
-    ends: dict[int, int] = {}  # of the open windows, by start
-    unseen: list[int] = []  # the starts of those that changed since the last provisional look
+    unseen: list[int] = []  # the starts of the open windows that changed since the last provisional look
     tick: int = 0  # the wall time of that look
     looked_at: int = 0  # and `latest` as it was then
     hold: Hold | None = None  # until its release has been carried out
@@ -102,8 +97,7 @@ class WindowStage:
         self._idle = microseconds(settings.window.idle)
         self._interval = microseconds(settings.window.provisional)
         self._progress = _Progress()
-        self._open: dict[int, OpenWindow] = {}
-        self._backlog = WaitingEvents("backlog", self._calendar)  # more events of the open windows
+        self._open = OpenWindows(settings, self.profiles.knows, self._progress.ledger)
         self._late = LateEvents(settings, shard)
         self._directories: dict[int, Snapshot] = {}
         # Encoded parts by owner, dropped when the owner changes. Profiles change only as a window closes.
@@ -139,14 +133,12 @@ class WindowStage:
         if self._is_held():
             return
         live = self._progress.clocks.is_live()
-        yield from self._close(self._backlog.limit(self._released(live), _EVENTS_AT_ONCE))
+        yield from self._close(self._open.affordable(self._released(live)))
         if self._interval and isinstance(message, Rows) and message.facts:
             yield from self._look(message.facts, live)
 
     def _forget(self, user: str) -> Iterator[Forgotten]:
-        for window in self._open.values():
-            window.rename({user: None})
-        self._progress.ledger.turned_away += self._backlog.forget(user)
+        self._open.forget(user)
         self._late.forget(user)
         for since, snapshot in self._directories.items():
             self._directories[since] = replace(snapshot, people=[each for each in snapshot.people if each.user != user])
@@ -178,7 +170,7 @@ class WindowStage:
     def _has_reached(self, request: Close | Hold | AddLate) -> bool:
         partition = self._progress.clocks.partition
         return all(
-            partition(source).has_reached(offset, request.topic_ids.get(source, ""))
+            partition(source).has_reached(offset, *request.logs.get(source, ()))
             for source, offset in request.positions.items()
         )
 
@@ -220,9 +212,9 @@ class WindowStage:
                 events = events.filter(~resent)
                 ledger.repeats += len(rows.events) - len(events)
         # Attempts are a set, so a repeat changes nothing.
-        for start, end, part in self._calendar.split(rows.attempts) if rows.attempts is not None else ():
-            if progress.closed_until is None or start >= progress.closed_until:
-                self._window_at(start, end).add_attempts(part)
+        if (attempts := rows.attempts) is not None and not attempts.is_empty():
+            self._open.add_attempts(attempts.filter(pl.col("time") >= (progress.closed_until or 0)))
+            self._note_time(int(attempts["time"].to_numpy().max()))
         if events.is_empty():
             return
         if progress.closed_until is not None and (late := events["time"] < progress.closed_until).any():
@@ -230,26 +222,9 @@ class WindowStage:
             ledger.late += len(overdue)
             self._late.keep(overdue, progress.closed_until)
             yield Late(overdue)
-        # While nothing may close, the open windows have no bound, so their events wait where they can spill.
-        if held := self._is_held():
-            self._backlog.add(events)
-        for start, end, part in self._calendar.split(events.select("time") if held else events):
-            window = self._window_at(start, end)
-            if not held:
-                window.add(part)
-            if start not in progress.unseen:
-                progress.unseen.append(start)
-
-    def _window_at(self, start: int, end: int) -> OpenWindow:
-        """To be changed."""
-        if start not in self._open:
-            self._open[start], self._progress.ends[start] = self._new_window(start, end), end
-            self._note_time(start)
-        self._encoded.pop(f"open/{start}", None)
-        return self._open[start]
-
-    def _new_window(self, start: int, end: int) -> OpenWindow:
-        return OpenWindow(start, end, self._settings, known=self.profiles.knows, counts=self._progress.ledger)
+        starts = self._open.add(events, held=self._is_held())
+        progress.unseen = sorted({*progress.unseen, *starts})
+        self._note_time(max(starts, default=None))
 
     def _answer_requests(self) -> Iterator[Output]:
         progress = self._progress
@@ -275,10 +250,9 @@ class WindowStage:
         progress = self._progress
         until = None if time is None else self._calendar.bounds(time)[0]
         if until is not None and (progress.closed_until is None or until > progress.closed_until):
-            for start in sorted(start for start in self._open if start < until):
+            for start in sorted(start for start in self._open.ends if start < until):
                 yield from self._describe(start, tick=None)
-                del self._open[start], progress.ends[start]
-                self._encoded.pop(f"open/{start}", None)
+                self._open.remove(start)
                 self._encoded.pop("profiles", None)
                 progress.closed += 1
             progress.closed_until = until
@@ -302,69 +276,62 @@ class WindowStage:
         if not by_events and wall // self._interval <= progress.tick // self._interval:
             return
         oldest = wall - self._interval - max(progress.clocks.graces.values(), default=0)
-        if not live and any(end <= oldest for end in progress.ends.values()):
+        ends = self._open.ends
+        if not live and any(end <= oldest for end in ends.values()):
             return
         progress.tick = max(wall, progress.tick + 1)
         progress.looked_at = max(progress.looked_at, progress.latest or 0)
         for start in sorted(progress.unseen):
-            if start <= wall and progress.ends[start] > oldest:
+            if start <= wall and ends[start] > oldest:
                 progress.unseen.remove(start)
                 yield from self._describe(start, progress.tick)
 
     def _describe(self, start: int, tick: int | None) -> Iterator[Output]:
-        for events in self._backlog.take(start):
-            self._window_at(start, self._progress.ends[start]).add(events)
+        window = self._open.whole(start)
         in_force = [self._directories[since] for since in sorted(self._directories) if since <= start]
-        if found := self.profiles.describe(self._open[start], in_force, learn=tick is None):
+        if found := self.profiles.describe(window, in_force, learn=tick is None):
             yield Explanation(self._shard, start, found.window.end, found.context, tick)
             yield Features(self._shard, found.window, tick, found.judged)
             yield from self._forgotten(found.expired)
             yield from self._claims(found.earlier_names)
 
-    def _open_events(self) -> int:
-        return self._backlog.rows + sum(window.events for window in self._open.values())
-
     def status(self) -> WindowStatus:
         progress = self._progress
         live = progress.clocks.is_live()
-        next_end = min(progress.ends.values(), default=None)
+        next_end = min(self._open.ends.values(), default=None)
         sources = {}
         for source, release in progress.clocks.releases(self._idle, live).items():
             partition = progress.clocks.partitions.get(source, Partition())
             holding = next_end is not None and (release is None or release < next_end)
             sources[source] = SourceStatus(partition.clock, partition.wall, partition.drained, holding)
-        ledger = replace(progress.ledger, open=self._open_events())
+        ledger = replace(progress.ledger, open=self._open.events)
         if self._shard == 0:
             ledger.offsets = sum(partition.passed for partition in progress.clocks.partitions.values())
         totals = progress.hold is not None, len(self._late), ledger, progress.closed
-        return WindowStatus(progress.closed_until, len(self._open), live, sources, self.profiles.census(), *totals)
+        return WindowStatus(progress.closed_until, len(self._open.ends), live, sources, self.profiles.census(), *totals)
 
     def snapshot(self) -> dict[str, bytes]:
         if "directory" not in self._encoded:
             snapshots = [self._directories[since] for since in sorted(self._directories)]
             self._encoded["directory"] = {"directory": codec.encode(snapshots)}
-        owners: dict[str, Profiles | OpenWindow] = {f"open/{start}": window for start, window in self._open.items()}
-        for name, owner in (owners | {"profiles": self.profiles}).items():
-            if name not in self._encoded:
-                self._encoded[name] = nested(name, owner.snapshot())
-        parts = {name: part for _, group in sorted(self._encoded.items()) for name, part in group.items()}
-        return parts | self._backlog.snapshot() | self._late.snapshot() | {"progress": codec.encode(self._progress)}
+        if "profiles" not in self._encoded:
+            self._encoded["profiles"] = nested("profiles", self.profiles.snapshot())
+        parts = self._encoded["directory"] | self._encoded["profiles"] | self._open.snapshot() | self._late.snapshot()
+        return parts | {"progress": codec.encode(self._progress)}
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         self._progress = codec.decode(parts["progress"], _Progress)
         self._directories = {each.valid_from: each for each in codec.decode(parts["directory"], list[Snapshot])}
         self.profiles.restore(within("profiles", parts))
-        self._open = {start: self._new_window(start, end) for start, end in self._progress.ends.items()}
-        for start, window in self._open.items():
-            window.restore(within(f"open/{start}", parts))
-        self._backlog.restore(parts)
+        ledger, earlier = self._progress.ledger, codec.decode(parts["progress"], _EarlierTotals)
+        self._open = OpenWindows(self._settings, self.profiles.knows, ledger)
+        self._open.restore(parts)
         self._late.restore(parts)
-        if (totals := codec.decode(parts["progress"], _EarlierTotals)).events:
-            ledger = self._progress.ledger
-            ledger.events, ledger.repeats, ledger.late = (
-                sum(msgspec.structs.astuple(totals)),
-                totals.repeats,
-                totals.late,
+        if earlier.events:
+            ledger.events = earlier.events + earlier.repeats + earlier.late
+            ledger.scored, ledger.repeats, ledger.late = (
+                earlier.events - self._open.events,
+                earlier.repeats,
+                earlier.late,
             )
-            ledger.scored = totals.events - self._open_events()
         self._encoded = {}
