@@ -21,8 +21,8 @@ _VALUE_UNITS, _DAY_UNITS = 24, 16
 _LEARNING_RATE, _WEIGHT_DECAY = 0.01, 0.03
 # Scores come from the mean of the last steps' weights, which is steadier than any one of them.
 _AVERAGING = 0.03
-# In training all decoys weigh this much beside the owners' days, so that the effort goes where alerts are decided.
-DECOY_ODDS = 0.1
+# In training all decoys weigh this much beside the owners' days: the effort goes to even odds and above.
+DECOY_ODDS = 0.3
 
 _POOLED = _VALUE_UNITS + DAY_INPUTS
 _SHAPES = {

@@ -13,7 +13,7 @@ from offhabit.detectors.values_view import FIRST_CONTEXT, KIND_SHIFT, KINDS, Val
 _MOST_EVENTS = 1e7
 # How often a decoy is each of these. The stranger may be no colleague, may sit at the owner's own machine, and may stay
 # for only a part of the day.
-_OUTSIDER, _SAME_DESK, _SHORT = 0.3, 0.5, 0.4
+_OUTSIDER, _SAME_DESK, _SHORT = 0.5, 0.5, 0.4
 
 
 @dataclass(frozen=True)

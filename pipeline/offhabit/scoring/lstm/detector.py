@@ -22,7 +22,7 @@ _LEAST_WINDOWS, _SETTLED = 4, 12
 _CARRIED = 0.5
 # In doubted windows in a row. The longer a change has lasted, the likelier it is a new job: by the first number its
 # score is halved, and from the second it is learned as the owner's.
-_LASTING, _ACCEPTED = 7, 30
+_LASTING, _ACCEPTED = 10, 30
 # After two doubted windows, an account's days are no longer shown to the network as an owner's.
 _IN_DOUBT = 1.2
 # Below this score a window argues for its owner, and has no reasons to give.
