@@ -7,9 +7,9 @@ from offhabit.scoring.smartsifter import BOUNDS, SmartSifterDetector
 
 FOR = ("loans",)
 
-POINTS = {"hours": (48,), "pace": (12, 12), "sizes": (10, 8)}
-WEIGHTS = 0.4, 0.8, 0.6, 0.3
-KERNEL_WIDTH = 0.6  # in steps of the grid
+POINTS = {"hours": (48,), "pace": (18, 18), "sizes": (10, 8)}
+WEIGHTS = 0.2, 0.5, 0.7, 0.3
+KERNEL_WIDTH = 0.4  # in steps of the grid
 
 
 class Grid(PersonalDensity):
