@@ -62,7 +62,8 @@ def worth_naming(drivers: list[Driver]) -> list[Driver]:
         return _precedence(driver), together, driver.share
 
     def news(driver: Driver) -> tuple[float, float]:
-        return _precedence(driver), driver.share * _SAID_ALREADY ** sum(_overlaps(driver.feature, it.feature) for it in named)
+        repeats = sum(_overlaps(driver.feature, other.feature) for other in named)
+        return _precedence(driver), driver.share * _SAID_ALREADY**repeats
 
     named = [max(left, key=with_its_activity)]
     left = [driver for driver in left if driver in named or driver.feature != _VARIETY]
