@@ -227,7 +227,7 @@ def find_sources(paths: Iterable[str | Path]) -> list[Source]:
                 identity = (status.st_dev, status.st_ino) if status.st_ino else file.resolve()
                 if identity not in sources:
                     source = Source(name_of(file), file, status.st_size, int(status.st_mtime * SECOND))
-                    sources[identity] = list(_unpacked(source)) if stat.S_ISREG(status.st_mode) else [source]
+                    sources[identity] = list(_unpacked(source)) if _may_hold_files(file, status) else [source]
         except OSError as error:
             raise unreadable_file(error.filename or given, error) from error
         finally:
@@ -235,6 +235,15 @@ def find_sources(paths: Iterable[str | Path]) -> list[Source]:
         if not files:
             raise OffhabitError(f"the folder {given} holds no files")
     return [source for found in sources.values() for source in found]
+
+
+def _may_hold_files(file: Path, status: os.stat_result) -> bool:
+    """A quick look, since most files are plain. A pipe must not be read yet."""
+    if not stat.S_ISREG(status.st_mode):
+        return False
+    with open(file, "rb", buffering=0) as opened:
+        start = opened.read(compression.START_BYTES)
+    return start.startswith(compression.COMPRESSED) or archives.is_archive(start)
 
 
 def files_in(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:

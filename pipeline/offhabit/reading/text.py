@@ -73,7 +73,9 @@ def unreadable_file(path: str | Path, error: Exception) -> OffhabitError:
 
 
 def count_lines(block: bytes) -> int:
-    """Several times as fast as `bytes.count`."""
+    """Several times as fast as `bytes.count`, on all but a short block."""
+    if len(block) < 1 << 14:
+        return block.count(b"\n")
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
