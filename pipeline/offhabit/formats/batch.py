@@ -38,6 +38,7 @@ _PRIORITY = re.compile(rb"<\d")
 _RUN_LENGTH = 1024
 _SHORTEST_RUN = 8
 _SHORTEST_FLAT = 2000
+_SAMPLED = 64
 _KEY_SETS = 100
 
 
@@ -137,7 +138,10 @@ class Batch:
             return range(len(raws))
         from offhabit.reading.flat import read_flat  # numba is slow to load, and small inputs do without
 
-        keys = own.FLAT_KEYS if reader is own.OWN else tuple(first)
+        keys = tuple(first)
+        if reader is own.OWN:  # each key that is looked for costs time, and most logs give little context
+            sampled = (_first_object([raw]) for raw in raws[:: len(raws) // _SAMPLED + 1])
+            keys = own.flat_keys(set(keys).union(*sampled))
         taken = read_flat(raws, keys, lambda keys: self._formats.candidates(keys)[:1] == [reader])
         if taken is None:
             return range(len(raws))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -62,6 +63,14 @@ def finish(drafts: Drafts, rules: Rules) -> Finished:
     return _Checker(frame, dict(drafts.problems), rules).finish()
 
 
+@cache
+def _absent(rows: int) -> pl.DataFrame:
+    """Every column as it is where no record has it. Batches share its memory, so an empty column costs them nothing."""
+    kinds = {name: (EVENT_SCHEMA[name], _ABSENT.get(name)) for name in EVENT_SCHEMA.names()[:-2]}
+    made = {(dtype, value): pl.repeat(value, rows, dtype=dtype, eager=True) for dtype, value in set(kinds.values())}
+    return pl.DataFrame({name: made[kind].rechunk() for name, kind in kinds.items()})
+
+
 def _system_number(text: str) -> str | None:
     number = text.upper().removeprefix("AS").removesuffix(".0").lstrip("0")
     return number if number.isdecimal() else None
@@ -102,16 +111,13 @@ class _Checker:
             columns["claimed"] = texts["claimed"] == "true"
         columns |= self.context(columns.get("failed"))
 
-        def complete(name: str) -> pl.Expr:
-            absent = pl.lit(_ABSENT.get(name), EVENT_SCHEMA[name])
-            if name not in columns:
-                return absent.alias(name)
-            return pl.col(name).fill_null(absent) if name in _ABSENT else pl.col(name)
-
+        for name in _ABSENT.keys() & columns.keys():
+            columns[name] = columns[name].fill_null(_ABSENT[name]) if columns[name].has_nulls() else columns[name]
         events = pl.DataFrame(columns | {"record": self.records})
-        events = events.select(*map(complete, EVENT_SCHEMA.names()[:-2]), "record")
         if self.problems or columns["user"].has_nulls():
             events = events.filter(pl.col("user").is_not_null(), ~pl.col("record").is_in(list(self.problems)))
+        absent = _absent(1 << len(events).bit_length()).head(len(events))
+        events = pl.DataFrame([events[it.name] if it.name in columns else it for it in absent] + [events["record"]])
         events = self.rules.meanings.filled(self.rules.places.filled(events))
         return Finished(events, self.problems, self.unknown_outcomes)
 

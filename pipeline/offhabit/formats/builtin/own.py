@@ -168,12 +168,16 @@ def unread_columns(names: tuple[str, ...]) -> list[str]:
     ]
 
 
+def flat_keys(seen: set[str]) -> tuple[str, ...]:
+    """The basic fields, and the further ones that were seen. Not `claimed`, which is true or false."""
+    return tuple(name for index, name in enumerate(FIELDS[:-1]) if index < len(BASIC) or name in seen)
+
+
 def is_own(keys: tuple[str, ...]) -> bool:
     return _OWN.issuperset(keys) and sum(field in keys for field in REQUIRED) >= 2
 
 
 OWN = ObjectReader((), None, partial(Each, _read_own, None), Draft, _read_flat)
-FLAT_KEYS = FIELDS[:-1]  # all but the last, which is true or false
 _TABLE = TableReader(lambda header: object_reader(header.names), _read_table)
 ROW = row_reader(r'"?\d[^,{]{7,40}+(,)[^,]*+,', tuple(field.name for field in BASIC), _TABLE)
 FORMAT = Format("offhabit", table=_TABLE)
