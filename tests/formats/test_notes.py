@@ -107,3 +107,10 @@ def test_totals_are_by_format(tmp_path):
     ]
     assert lines[2].startswith(f"  1 syntax, first at {tmp_path}/07, line 2:")
     assert lines[-1].startswith("In all: 41 read")
+
+
+def test_a_result_inside_an_object():
+    assert from_topic(*logins("outcome", {"result": "DENY"}, {"result": "ALLOW"})).column("outcome") == [
+        "failure",
+        "success",
+    ]

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from offhabit.reading import limits
-from tests.formats.reading import NINE, OBJECTS, SAMPLES, as_csv, from_file, from_topic, parse, reader, sample
+from tests.formats.reading import NINE, OBJECTS, SAMPLES, as_bytes, as_csv, from_file, from_topic, parse, reader, sample
 
 LATER = "2026-03-02T09:04:10.000Z"
 ONE_LINE = [name for name, record in SAMPLES.items() if b"\n" not in record and name != "cert"]
@@ -255,3 +255,12 @@ def test_records_that_share_a_place_are_numbered(tmp_path, monkeypatch):
     monkeypatch.setattr("offhabit.reading.sources.BLOCK_BYTES", 4000)
     monkeypatch.setattr("offhabit.reading.sources._PIECE_BYTES", 333)
     assert "line 1, record 17:" in str(from_file(tmp_path, {"Records": records}).rejects[0])
+
+
+# One of each kind, for the tests that damage them.
+EXPORTED = [
+    *(as_bytes(wrap(text)) for wrap in AROUND_TEXT.values() for text in (SSH, SAMPLES["offhabit"].decode())),
+    *(header.encode() + SAMPLES["usual-names"] for header in HEADERS),
+    *(as_bytes(wrap(sample("cloudtrail"))) for wrap in AROUND_OBJECTS.values()),
+    *(as_bytes(form) for row, _ in LAYOUTS.values() for form in (row, as_csv([row]))),
+]

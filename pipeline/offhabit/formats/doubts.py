@@ -13,7 +13,7 @@ _QUOTE = r"""["'<\[]"""
 _NAMES_USER = rf"(?i)\b(?:{_FIELD}{_QUOTE}?|(?:for|by) user {_QUOTE}?|user {_QUOTE})[a-z]|\buser \S+ (?:logged|signed)"
 _PROGRAM = r"(?:^<\d+>\d \S+ \S+ |\s)([A-Za-z%][\w./%-]{1,60})(?:\[[^\]]*\]:|: | \S+ \S+ [-\[])"
 # What these programs log beside the lines that are read would only count an attempt twice.
-_ECHOING = r"(?i)^(?:sshd[\w-]*|sudo|su|login|cron|systemd[\w-]*|unix_chkpwd|polkitd|(user|group)(add|del|mod)|g?passwd|ch\w+)$"
+_ECHOING = r"(?i)^(?:(sshd|systemd)\S*|su(do)?|login|cron|\w+pwd|polkitd|(user|group)(add|del|mod)|g?passwd|ch\w+)$"
 _REMEMBERED = 1 << 20
 
 

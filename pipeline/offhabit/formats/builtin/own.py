@@ -54,7 +54,7 @@ def _usual_mapping(fields: dict[EventField, str]) -> Mapping:
     for field in ("user", "host"):
         if field in fields:
             paths[field] = (fields[field], *(f"{fields[field]}.{key}" for key in ("name", "email", "id")))
-    if all(name_key(field) == name_key(name) for field, name in fields.items()) and fields["time"] != _SPLUNK_TIME:
+    if all(field == name for field, name in fields.items()):
         return StrictMapping(paths)
     values: dict[EventField, dict[str, str]] = {}
     outcome = name_key(fields.get("outcome", ""))
@@ -65,7 +65,7 @@ def _usual_mapping(fields: dict[EventField, str]) -> Mapping:
     elif not outcome:
         paths["outcome"] = fields["action"]
         values["outcome"] = dict.fromkeys(_FAILED_ACTIONS, "failure") | {"*": "success"}
-    elif outcome != "outcome":  # an object, as often as a word
+    else:  # an object, as often as a word
         paths["outcome"] = (fields["outcome"], *(f"{fields['outcome']}.{key}" for key in ("result", "status", "code")))
     if (
         fields["time"] == _SPLUNK_TIME and "category" not in fields
