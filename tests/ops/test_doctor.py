@@ -145,3 +145,5 @@ def test_logs_are_sampled_and_their_text_stays_text(doctor, deployment):
     deployment.produce([json.dumps({"who\x1b[2J": "mirel"}).encode(), b"\x1b[2J"] * 10)
     code, said = doctor()
     assert (code, "20 rejected" in said, "unknown format at offset 1" in said, "\x1b" in said) == (0, True, True, False)
+    deployment.produce([json.dumps({"ts": 1741000000, "login": "mirel", "event": "open", "result": "purple"}).encode()])
+    assert "count as failures: 'purple' (1)" in doctor()[1]

@@ -24,7 +24,7 @@ def check_logs(cluster: Cluster) -> Iterator[Finding]:
     settings = cluster.settings
     reader = LogReader(settings, directory_of(settings))
     for topic in cluster.names.logs:
-        tally, latest, framings = _sample(cluster, reader, topic)
+        tally, latest, framings, notes = _sample(cluster, reader, topic)
         if not tally.read:
             # A deployment that lists its own topics need not use the general one.
             if topic != cluster.names.raw or len(cluster.names.logs) == 1:
@@ -41,15 +41,17 @@ def check_logs(cluster: Cluster) -> Iterator[Finding]:
             yield warning(text, "ship the logs that name people, such as those of sign-ins")
         else:
             yield ok(f"{text}; the newest event is of {datetime.fromtimestamp(latest / 1e6, UTC):%Y-%m-%d %H:%M} UTC")
+        if notes:
+            yield warning(f"the latest of {topic} are only half understood", *notes)
 
 
-def _sample(cluster: Cluster, reader: LogReader, topic: str) -> tuple[Tally, int | None, Counter[str]]:
-    """What becomes of them, the time of the newest event, and how many are framed in each way."""
+def _sample(cluster: Cluster, reader: LogReader, topic: str) -> tuple[Tally, int | None, Counter[str], list[str]]:
+    """What becomes of them, the time of the newest event, how many are framed in each way, and the notes."""
     ends = offsets(cluster.admin, cluster.partitions(topic))
     firsts = offsets(cluster.admin, ends, first=True)
     starts = {place: max(firsts[place], end - _SAMPLE) for place, end in ends.items() if end > firsts[place]}
     if not starts:
-        return Tally(), None, Counter()
+        return Tally(), None, Counter(), []
     # On another cluster we may use no other group. A reader neither joins it nor commits.
     group = "ingest" if topic in foreign_topics(cluster.settings) else "reader"
     with closing(open_reader(settings_for(cluster.settings, topic), starts, group)) as consumer:
@@ -63,4 +65,9 @@ def _sample(cluster: Cluster, reader: LogReader, topic: str) -> tuple[Tally, int
         now=time.time_ns() // 1000,
         format=cluster.names.logs[topic].format,
     )
-    return decoded.explained(parsed).tally, max(parsed.events["time"], default=None), decoded.framings
+    return (
+        decoded.explained(parsed).tally,
+        max(parsed.events["time"], default=None),
+        decoded.framings,
+        parsed.notes.lines(),
+    )

@@ -1,6 +1,7 @@
 """The Faust agent of the first stage. It brings the outside world to the others as messages, and keeps nothing."""
 
 import asyncio
+import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -25,6 +26,8 @@ from offhabit_agents.workers.agent import Agent, App, Shared
 from offhabit_agents.workers.cursor import Batch, Timestamps
 from offhabit_agents.workers.intake import Intake
 from offhabit_agents.workers.routes import send_rejects
+
+log = logging.getLogger(__name__)
 
 _END = object()
 # Another worker may have posted an older list after ours.
@@ -54,6 +57,7 @@ class IngestAgent(Agent):
         self._sources = Sources({})
         self._sources_at = 0.0
         self._done: dict[Partition, tuple[str, int]] = {}  # the topic's id, and the position sent on
+        self._noted: set[tuple[str, str]] = set()  # what has been said of each topic's records
         self._finishing = False
         self._drained = asyncio.Event()
         self._registry = Registry(self.settings.kafka.registry, patient=True)
@@ -122,6 +126,10 @@ class IngestAgent(Agent):
                 now=batch.facts.wall,
                 format=self.topics.logs[topic].format,
             )
+            for about in parsed.notes.subjects:
+                if (topic, about) not in self._noted:
+                    self._noted.add((topic, about))
+                    log.warning("%s: %s", topic, parsed.notes.line(about))
             parsed = decoded.explained(parsed)
             events, rejects = parsed.events, parsed.rejects
             metrics.count_records(topic, parsed.tally)
