@@ -130,3 +130,7 @@ def test_a_guest_is_one_person_and_makes_no_home_domain(tmp_path):
 )
 def test_zone_names(written, zone):
     assert zone_named(written) == zone
+
+
+def test_a_header_alone_lists_nobody(tmp_path):
+    assert load_directory(folder_of(tmp_path, {"staff.csv": "user,mail,left,aliases\n"}))[0].people == []

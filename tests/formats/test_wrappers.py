@@ -112,6 +112,7 @@ def test_athenas_lower_case_columns_and_struct_text(tmp_path):
 def test_splunks_time_gives_a_line_its_year_and_zone_but_yields_to_a_whole_time(tmp_path):
     rows = [{"_time": "2024-03-02T10:00:00.000+0100", "_raw": raw} for raw in (SSH, SAMPLES["okta"].decode())]
     assert from_file(tmp_path, as_csv(rows)).column("time") == ["2024-03-02T09:00:00Z", NINE]
+    assert from_file(tmp_path, as_csv(rows).replace("_time,_raw", "_TIME,_RAW")) == from_file(tmp_path, as_csv(rows))
 
 
 def test_splunks_extracts_are_read_where_the_raw_line_is_unknown(tmp_path):

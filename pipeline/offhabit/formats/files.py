@@ -24,6 +24,7 @@ from offhabit.settings.input import DateOrder
 
 # An ISO time with its zone, a time as an access log writes it, or a number of seconds.
 _HAS_ZONE = r"(?i)(\d ?(z|utc|gmt)|:\d\d[\d.,]* ?[+-]\d\d:?(\d\d)?|^[\d.]+)$"
+_ANY_CASE = (*envelopes.ORIGINAL_KEYS, envelopes.EVENT_TIME)
 
 
 @dataclass
@@ -160,7 +161,11 @@ def _restored_chunk(batch: Batch, cells: Cells, header: Header, positions: Array
     if carrier and direct:  # the other columns say nothing more
         raws = cells.frame.select(column(carrier).cast(pl.Binary)).to_series().to_list()
     else:
-        names = {carrier: carrier.lower()} if carrier and carrier.lower() in envelopes.ORIGINAL_KEYS else {}
+        names = {
+            name: name.lower()
+            for name in header.names
+            if name.lower() in _ANY_CASE and name.lower() not in header.names
+        }
         keys = dict(zip(reversed(header.names), reversed(header.keys), strict=True))
         table = cells.frame.select(
             pl.col(f"={key}").str.strip_chars().alias(f"{index}") for index, key in enumerate(reversed(keys.values()))

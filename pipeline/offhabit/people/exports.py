@@ -82,7 +82,7 @@ def read_export(source: Source, zone: ZoneInfo, order: DateOrder | None) -> Expo
 
     accounts = {key: cells(key) for key in _ACCOUNTS if key in found}
     ranked = sorted(accounts, key=lambda key: "user" not in header.names and _is_unsuited(accounts[key]))
-    numbers = [cells(key) for key in _NUMBERS if key in found]
+    numbers = [cells(key).str.strip_suffix(".0") for key in _NUMBERS if key in found]
     others = [*accounts.values(), *numbers, *(cells(key) for key in _IDS if key in found and not _is_count(cells(key)))]
     table = pl.DataFrame({name: first(_keys(names)) for name, names in _DETAILS.items()}).with_columns(
         line=frame["line"],
@@ -110,7 +110,7 @@ def read_export(source: Source, zone: ZoneInfo, order: DateOrder | None) -> Expo
             excerpt(unknown[0]),
             advice,
         )
-    guests = pl.Series([False] * len(frame))
+    guests = pl.repeat(False, len(frame), eager=True)
     for texts in accounts.values():
         guests |= texts.str.contains("(?i)#ext#").fill_null(False)
     named = [
