@@ -30,7 +30,7 @@ def merged(exports: Sequence[Export]) -> tuple[list[Person], list[str]]:
         listed, without_account = _listed(export, home)
         met: set[str] = set()
         for person in (*listed, *without_account):
-            known = (owners.get(name) for name in _names(person, home))
+            known = (owners.get(name) for name in (_names(person, home) if owners else ()))
             user = person.user if person.user in people else next(filter(None, known), None)
             if user and user not in met:
                 people[user] = _combined(people[user], person)
