@@ -1,5 +1,6 @@
 # A whole pipeline on one machine, fed by an invented company. See docs/operating.md.
 # Nothing here has a password, so every port is published on loopback only.
+# `docker compose logs console` has the link that signs you in to the console.
 name: offhabit
 
 x-service: &service
@@ -77,6 +78,22 @@ services:
     depends_on:
       worker: {condition: service_healthy}
 
+  console:
+    <<: *offhabit
+    command: [console, --http, "0.0.0.0:9465"]
+    ports: ["127.0.0.1:9465:9465"]
+    environment:
+      OFFHABIT_BROKER: kafka:19092
+      OFFHABIT_CONSOLE_URL: http://127.0.0.1:9465
+      OFFHABIT_CONSOLE_KEEP_EVENTS_DAYS: "30"
+    volumes: ["console:/var/lib/offhabit"]
+    depends_on:
+      worker: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as web; web.build_opener(web.ProxyHandler({})).open('http://127.0.0.1:9465/')"]
+      interval: 10s
+      start_period: 5m
+
   prometheus:
     <<: *service
     image: prom/prometheus:v3.5.0
@@ -126,5 +143,6 @@ services:
 volumes:
   kafka:
   worker:
+  console:
   prometheus:
   grafana:

@@ -1,10 +1,14 @@
 """Fixtures for the tests that need Chromium."""
 
 import os
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+# A refusal, which the page deals with; or a page that outlives its server.
+_EXPECTED = re.compile("Failed to load resource: .*(status of 4|ERR_CONNECTION|ERR_EMPTY_RESPONSE)")
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +31,7 @@ def new_page(browser):
         contexts.append(browser.new_context(**options))
         page = contexts[-1].new_page()
         page.on("pageerror", trouble.append)
-        page.on("console", lambda message: "status of 4" in message.text or trouble.append(message.text))
+        page.on("console", lambda message: _EXPECTED.search(message.text) or trouble.append(message.text))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda request: request.url.startswith(own) or trouble.append(request.url))
         page.goto(address)
@@ -36,4 +40,4 @@ def new_page(browser):
     yield open_page
     for context in contexts:
         context.close()
-    assert trouble == []
+    assert not trouble, trouble

@@ -8,6 +8,7 @@ import time
 import tomllib
 from pathlib import Path
 
+import httpx2
 import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
@@ -26,7 +27,7 @@ VARIABLES = {"$job": "offhabit", "$__rate_interval": "20s", "$__interval": "10s"
 
 def test_images_are_pinned_ports_are_private_and_nothing_has_a_password():
     services = compose_services()
-    assert set(services) == {"kafka", "worker", "feed", "alerts", "prometheus", "grafana"}
+    assert set(services) == {"kafka", "worker", "feed", "alerts", "console", "prometheus", "grafana"}
     images = [service["image"] for service in services.values() if "build" not in service]
     for image in images + re.findall(r"^FROM (\S+)", DOCKERFILE, re.MULTILINE):
         assert re.fullmatch(r"[\w/]+:v?\d+\.\d+\.\d+[\w-]*", image)
@@ -97,6 +98,15 @@ def test_alerts_appear_and_are_counted(stack):
     stack.wait_for(lambda: all(alert.id in stack.log("alerts") for alert in alerts), "the alerts to be printed")
     stack.wait_for(lambda: value(stack, "offhabit_alerts_total") == len(alerts), "the alerts to be counted")
     assert not re.search("WARNING|ERROR|Traceback", stack.log("worker") + stack.log("feed"))
+
+
+@pytest.mark.kafka
+def test_the_console_prints_a_link_and_has_the_cases(stack):
+    stack.healthy(stack.up("console"))
+    url, token = re.search(r"(http://\S+)/#sign-in\?token=(\S+)", stack.log("console")).groups()
+    cases = httpx2.get(f"{url}/api/v1/cases", headers={"Authorization": f"Bearer {token}"}, trust_env=False, timeout=60)
+    assert "mirel.osk" in [case["user"] for case in cases.json()["items"]]
+    stack.stop("console")
 
 
 @pytest.mark.kafka
