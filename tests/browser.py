@@ -11,6 +11,10 @@ from playwright.sync_api import expect, sync_playwright
 _EXPECTED = re.compile("Failed to load resource: .*(status of 4|ERR_CONNECTION|ERR_EMPTY_RESPONSE)")
 
 
+def _is_trouble(message):
+    return message.type in ("error", "warning") and not _EXPECTED.search(message.text)
+
+
 @pytest.fixture(scope="module")
 def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -31,7 +35,7 @@ def new_page(browser):
         contexts.append(browser.new_context(**options))
         page = contexts[-1].new_page()
         page.on("pageerror", trouble.append)
-        page.on("console", lambda message: _EXPECTED.search(message.text) or trouble.append(message.text))
+        page.on("console", lambda message: _is_trouble(message) and trouble.append(message.text))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda request: request.url.startswith(own) or trouble.append(request.url))
         page.goto(address)

@@ -18,10 +18,9 @@ export const path = (...parts) => parts.map(encodeURIComponent).join("/");
 
 export async function send(method, to, body) {
   const options = { method, ...(body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } }) };
-  const response = await fetch(`api/v1/${to}`, options).catch(() => {
-    throw new ApiError(0, "the console does not answer");
-  });
-  const answer = await response.json().catch(() => null);
+  const silent = () => Promise.reject(new ApiError(0, "the console does not answer"));
+  const response = await fetch(`api/v1/${to}`, options).catch(silent);
+  const answer = response.status === 204 ? null : await response.json().catch(response.ok ? silent : () => null);
   if (!response.ok) throw new ApiError(response.status, answer?.detail ?? `the console answered with status ${response.status}`);
   return answer;
 }
