@@ -13,6 +13,7 @@ from offhabit.detectors.suite.windows import USERS, window
 from offhabit.detectors.values_view import RECIPIENT, ValuesView, value_keys
 from offhabit.hashing import hash_strings
 from offhabit.scoring.lstm import LstmDetector
+from offhabit.scoring.lstm.contrast import Contrast
 from offhabit.scoring.lstm.usage import CAPACITY
 from offhabit.settings.lstm import LstmSettings
 
@@ -104,6 +105,14 @@ def test_a_stranger_does_not_vouch_for_themselves_but_a_lasting_change_is_accept
     assert 2 < scores[0] < min(scores[1:4])
     assert 0 < scores[20] < scores[0]
     assert np.median(scores[-8:]) < 0 < min(scores[:25])
+
+
+def test_one_event_is_never_strong_evidence(monkeypatch):
+    monkeypatch.setattr(Contrast, "ratios", lambda _, inputs: np.full(len(inputs.days), 20.0))
+    today = mail(DAYS, u3=["a@elsewhere"], u4=[f"{name}@elsewhere" for name in "abcdefgh"])
+    detector = trained()
+    detector._doubts[:] = 0
+    assert detector.score(today).scores[3:5].tolist() == [4, 10]
 
 
 def test_the_owner_is_known_again_after_a_stranger():

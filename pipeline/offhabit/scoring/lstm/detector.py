@@ -18,6 +18,9 @@ from offhabit.settings.lstm import LstmSettings
 # An account is scored once it has the first number of windows. Until the second, all that it does is taken as its own:
 # too little is known to doubt it, and whoever is always doing something new would stay in doubt for ever.
 _LEAST_WINDOWS, _SETTLED = 4, 12
+# The most nats that a window's unfamiliar events can give. One event brings an action, a resource and all its folders,
+# and anyone may do one new thing, however steady they have been.
+_ONE_EVENT, _PER_DOUBLING = 4.0, 2.0
 # A stranger often stays: this share of a positive score counts again in the account's next window.
 _CARRIED = 0.5
 # In doubted windows in a row. The longer a change has lasted, the likelier it is a new job: by the first number its
@@ -123,7 +126,9 @@ class LstmDetector:
         comparison = Comparison(self._usage, days, rows, view.addresses[users].astype(np.uint32), self._learned)
         reading = self._model.read(comparison, days, window.groups[users])
         carry, run = self._doubts[rows].T.astype(float)
-        evidence, judged = reading.ratios + carry, self._usage.windows[rows] >= _LEAST_WINDOWS
+        unfamiliar = days.by_kind(days.events * (reading.fit < 0)).max(axis=1)
+        bound = _ONE_EVENT + _PER_DOUBLING * np.log2(np.maximum(unfamiliar, 1))
+        evidence, judged = np.minimum(reading.ratios, bound) + carry, self._usage.windows[rows] >= _LEAST_WINDOWS
         scores = np.where(evidence > 0, evidence / (1 + (run / _LASTING) ** 2), evidence)
         scores[~judged] = np.nan
         self._last = _Judgement(window, view, users, comparison, reading, judged, evidence, scores)
