@@ -111,7 +111,7 @@ class Results:
             reliabilities=status.reliabilities,
         )
 
-    def lines(self) -> list[str]:
+    def lines(self, *, goes_on: bool = False) -> list[str]:
         """What was read, what was decided, and what could not be yet."""
         summary, lines = self.summary(), self._scan.totals.lines()
         if pseudonyms := self._scan.pipeline.combiner.masks.pseudonyms:
@@ -124,7 +124,8 @@ class Results:
         decided += [f"{summary.suppressed:,} suppressed"] if summary.suppressed else []
         closed = f"{counted(summary.windows, 'window')} ({counted(self._user_windows, 'user-window')})"
         lines += [*self._on_ledger(), f"Closed {closed}: {', '.join(decided)}."]
-        return [*lines, *self._on_users(), *self._on_open_windows(), *self._on_late_events()]
+        left_open = () if goes_on else self._on_open_windows()
+        return [*lines, *self._on_users(), *left_open, *self._on_late_events()]
 
     def _on_ledger(self) -> Iterable[str]:
         """The events on the left were counted by the readers, and those on the right by the window stage."""

@@ -106,7 +106,7 @@ class Follower:
         self._deliver(patience=_LAST_POST_SECONDS)
         self._store()
         self._files.close()
-        self._sum_up()
+        self._sum_up(goes_on=False)
 
     def _take(self, listing: Listing, wall: int, progress: Progress) -> None:
         scan = self._scan
@@ -151,9 +151,9 @@ class Follower:
         if (self._poster and self._poster.exchange(outbox, patience)) or done:
             self._store()
 
-    def _sum_up(self) -> None:
+    def _sum_up(self, *, goes_on: bool = True) -> None:
         """Of the time since it was last done."""
-        for line in (*self._results.lines(), *on_waiting(self._kept.outbox)):
+        for line in (*self._results.lines(goes_on=goes_on), *on_waiting(self._kept.outbox)):
             self._note(line)
         self._scan.totals = Totals()
         self._results = Results(self._scan, self._settings)
