@@ -25,6 +25,7 @@ RELEASE = "aa66c1d"
 STORED = Path(__file__).parent / f"topics-{RELEASE}.xz"
 SETTINGS = {"shards": 2, "detectors_enabled": "habit,smartsifter,hmad,lstm"}
 DAYS = 20  # the last three have got only as far as the scores, the features and the rows
+FILES = 900
 THIEVES = {"ann": 13, "bob": 14}
 
 
@@ -41,10 +42,12 @@ def released_program(folder):
 
 
 def lines_of(day, thief=None):
+    """A thief who is named takes FILES files, and those in the stored topics 60."""
+    files = FILES if thief else 60
     lines = sorted(day_of_logs(day).encode().splitlines())
     thief = thief or next((user for user, when in THIEVES.items() if when == day), None)
     last = json.loads(lines[-1]) | {"user": thief, "host": f"pc-{thief}", "category": "file", "action": "read"}
-    return lines + [json.dumps(last | {"resource": f"/vault/{day}/{n}"}).encode() for n in range(60 if thief else 0)]
+    return lines + [json.dumps(last | {"resource": f"/vault/{day}/{n}"}).encode() for n in range(files if thief else 0)]
 
 
 class Topics(msgspec.Struct):

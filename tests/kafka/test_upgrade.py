@@ -8,7 +8,7 @@ from offhabit.schema.events import DAY
 from offhabit.stages import state
 from offhabit.stages.combiner import CombinerStage
 from offhabit_agents.client.stored import stored_parts
-from tests.kafka.released import DAYS, SETTINGS, lines_of, restore
+from tests.kafka.released import DAYS, FILES, SETTINGS, lines_of, restore
 from tests.runner.stored_states import USERS
 
 pytestmark = pytest.mark.kafka
@@ -20,12 +20,12 @@ def test_nobody_warms_up_again_and_cases_and_verdicts_stay(deploy):
     old = {alert["user"]: alert for alert in deployment.alerts()}
     worker = deployment.start_worker().ready()
     # The rest of the day that was open, and then the next.
-    deployment.produce(lines_of(DAYS - 1, thief="cyd")[-60:] + lines_of(DAYS, thief="ann"))
+    deployment.produce(lines_of(DAYS - 1, thief="cyd")[-FILES:] + lines_of(DAYS, thief="ann"))
     deployment.run("send", "--close")
     assert "Recorded" in deployment.run("feedback", old["bob"]["id"], "false")[1]
     assert (worker.metric("offhabit_users_known"), worker.metric("offhabit_users_warming_up")) == (len(USERS), 0)
     ledger = deployment.ledger()
-    assert ledger.scored == 60 + sum(len(lines_of(day)) for day in range(DAYS)) + len(lines_of(DAYS, thief="ann"))
+    assert ledger.scored == FILES + sum(len(lines_of(day)) for day in range(DAYS)) + len(lines_of(DAYS, thief="ann"))
     assert set(ledger.imbalances().values()) == {0}
     assert worker.stop() == 0
     assert deployment.rejects() == []

@@ -11,7 +11,7 @@ from offhabit.cli import run
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.store import require_state
 from offhabit.settings.loading import load_settings
-from tests.kafka.released import lines_of
+from tests.kafka.released import FILES, lines_of
 from tests.runner.stored_states import USERS
 
 QUIET = range(20, 45)  # days of `lines_of` without a theft
@@ -83,14 +83,16 @@ def test_a_late_theft_is_told_once_under_an_id_of_its_own(call, shards, monkeypa
     monkeypatch.setenv("OFFHABIT_SHARDS", shards)
     on_time = call("scan", [*days(QUIET[:-5]), *lines_of(40, thief="ann"), *days(QUIET[-4:])], "--close")[0]
     (first,) = [alert for alert in on_time if alert["user"] == "ann" and alert["window_start"][8:10] == "14"]
-    theft = [line.replace(b"/vault/", b"/safe/") for user in ("ann", "bob") for line in lines_of(40, thief=user)[-60:]]
+    theft = [
+        line.replace(b"/vault/", b"/safe/") for user in ("ann", "bob") for line in lines_of(40, thief=user)[-FILES:]
+    ]
     alerts, said = call("scan", theft)
     assert not alerts
-    assert "WARNING: 120 of 120 events were not scored" in said
+    assert "WARNING: 1,800 of 1,800 events were not scored" in said
     assert "offhabit late" in said
 
     alerts, said = call("late")
-    assert "Added 120 late events" in said
+    assert "Added 1,800 late events" in said
     assert sorted((it["user"], it["window_start"], it["late"]) for it in alerts) == [
         (user, first["window_start"], True) for user in ("ann", "bob")
     ]

@@ -22,13 +22,13 @@ from tests.simulation.world import World
 from tests.stages.wiring import configured
 
 # As small as will still warm up and alert, since every schedule describes every window.
-COMPANY = Company(people=20, days=11, volume=0.05, cast=["mirel"])
+COMPANY = Company(people=6, days=5, volume=0.3, cast=["mirel"])
 
 
 @cache
 def scanned(shards):
     settings = configured(shards=shards, features={"warm_up": 2})
-    events, pipeline = plant(COMPANY, [night_copy(COMPANY, "mirel", 10)]), Pipeline(settings)
+    events, pipeline = plant(COMPANY, [night_copy(COMPANY, "mirel", 4)]), Pipeline(settings)
     pipeline.add_directory(COMPANY.snapshots())
     alerts = [json.loads(to_json(output)) for output in pipeline.run([events]) if isinstance(output, Alert)]
     assert alerts
