@@ -98,7 +98,7 @@ def test_a_late_theft_is_told_once_under_an_id_of_its_own(call, shards, monkeypa
     ]
     (hers,) = [alert for alert in alerts if alert["user"] == "ann"]
     assert (hers["id"] != first["id"], hers["case"]["id"], first["late"]) == (True, first["case"]["id"], False)
-    assert any("/safe/" in event["resource"] for event in hers["evidence"])
+    assert any("/safe/" in event.get("resource", "") for event in hers["evidence"])
     assert run(["feedback", hers["id"], "true", "--state", "state"]) == 0
     assert call("late") == ([], f"Recorded {hers['id']} as true.\nNo late events were waiting.\n")
 
