@@ -11,7 +11,7 @@ from tests.kafka.scenes import Story, write_lines
 
 def _configure(patch):
     patch.setenv("OFFHABIT_DETECTORS_ENABLED", "habit")
-    patch.setenv("OFFHABIT_CONSOLE_KEEP_EVENTS_DAYS", "30")
+    patch.setenv("OFFHABIT_CONSOLE_KEEP_EVENTS_DAYS", "14")
 
 
 @pytest.fixture(autouse=True)

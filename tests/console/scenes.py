@@ -23,7 +23,7 @@ KEY = "a key for the tests"
 MONDAY = datetime(2026, 3, 2, tzinfo=UTC)
 OFFICE = [0.0] * 8 + [2.0] * 9 + [0.0] * 7
 USB = Technique("T1052.001", "Exfiltration over USB")
-CONFIGURATION = {"detectors": {"enabled": ["habit"]}, "console": {"token": TOKEN, "keep_events_days": 30}}
+CONFIGURATION = {"detectors": {"enabled": ["habit"]}, "console": {"token": TOKEN, "keep_events_days": 14}}
 
 
 def settings(**changes):

@@ -1,6 +1,7 @@
 """The queue, and working a case."""
 
 import json
+import lzma
 from concurrent.futures import ThreadPoolExecutor
 
 import msgspec
@@ -8,12 +9,13 @@ import pytest
 
 from offhabit.cli import run
 from offhabit.runner.feedback import record_verdict
-from offhabit.runner.store import locked, read_state, write_state
+from offhabit.runner.store import STATE_FILE, locked, read_state, write_state
 from offhabit.schema.alerts import Provisional
 from offhabit.stages.combiner import CombinerStage
 from offhabit.stages.state import StageId, load
 from tests.console.scenes import add, alert, client_of, console_over, ok, scan, settings
 from tests.kafka.broker import until
+from tests.runner.stored_states import FOLDER
 
 
 def verdicts_in(state):
@@ -145,3 +147,14 @@ def test_alerts_that_were_not_kept_whole_show_without_reasons(state, story):
         for each in story.alerts:
             shown = next(it for it in ok(api.get(f"cases/{each['case']['id']}"))["alerts"] if it["id"] == each["id"])
             assert (shown["reasons"], shown["rank"], shown["risk"]) == ([], each["rank"], round(each["case"]["risk"]))
+
+
+def test_a_state_of_the_first_release_has_people_and_can_forget_one(tmp_path, monkeypatch):
+    monkeypatch.delenv("OFFHABIT_DETECTORS_ENABLED")
+    (tmp_path / STATE_FILE).write_bytes(lzma.decompress((FOLDER / "format-1.xz").read_bytes()))
+    with console_over(tmp_path, detectors={}) as console:
+        api = client_of(console)
+        assert ok(api.get("people/ann"))["habits"]
+        assert run(["forget", "ann", "--state", str(tmp_path)]) == 0
+        assert api.get("people/ann").status_code == 404
+        assert ok(api.get("people/bob"))["habits"]

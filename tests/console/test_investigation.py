@@ -35,7 +35,7 @@ def test_anyone_has_a_page_and_all_their_events_of_a_day(api, story):
 
 def test_a_look_up_finds_everyone_who_used_it_in_the_kept_days(api, story):
     status = ok(api.get("status"))
-    since = str(date.fromisoformat(status["events_until"]) - timedelta(29))
+    since = str(date.fromisoformat(status["events_until"]) - timedelta(13))
     kept = [record for record in records(story) if record["time"] >= since]
     assert len(kept) < len(records(story))
     for field in ("src_ip", "resource"):

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from offhabit.console import intake, log, tuning
@@ -71,6 +71,8 @@ class Console:
         store.scrub()
 
     def keep_in_step(self) -> None:
+        with suppress(OffhabitError):
+            self.population.recent("")  # loads compiled code, which the first person's page would wait for
         while not self._stopping:
             self._wake.clear()
             try:
