@@ -101,10 +101,13 @@ def judge(activity: Activity, observed: Floats, scales: Scales, ages: Floats) ->
     # A first few of some action are no news from someone who does others of its category.
     related = (past.ever.astype(np.float32) @ scales.siblings).ravel()[entries] > 0
     nats[first] *= value[first] / (value[first] + _FEW * related[first])
-    spikes, spiky = activity.shared(SPIKES), np.flatnonzero(scales.spiky[columns] & (nats > _RAISED) & (ever | related))
+    spikes, spiky = (
+        activity.shared(SPIKES),
+        np.flatnonzero(scales.spiky[columns] & (nats > _RAISED) & ((ever > 0) | related)),
+    )
     spiked = nats[spiky], columns[spiky], value[spiky]
     activity.keep(SPIKES, spikes.after(*spiked, (lately[spiky] == 0) & (windows[spiky] >= 2)))
-    nats[spiky] = spikes.discounted(*spiked, np.count_nonzero(activity.accounts.roster.windows))
+    nats[spiky] = spikes.discounted(*spiked, int(np.count_nonzero(activity.accounts.roster.windows)))
     nats *= np.minimum(ages[columns] / SOURCE_SETTLED, 1)
 
     chance = np.maximum(lately - _LASTING, 0) / (WAITING - _LASTING)

@@ -68,7 +68,8 @@ class Activity:
     def deliberate(self) -> Flags:
         """The cells that someone using the account chose to do: not failed sign-ins, nor those in the background."""
         deliberate: Flags = (self.category != AUTH) | ~(self.failed | (self.cells.numbers("interactive") < 0))
-        return deliberate & ~self._findings
+        deliberate &= ~self._findings
+        return deliberate
 
     @cached_property
     def at_work(self) -> Flags:

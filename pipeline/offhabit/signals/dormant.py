@@ -24,7 +24,8 @@ def _from_elsewhere(origins: Origins, cells: Ints) -> Flags:
     other_machine = (
         origins.new_client[cells] | origins.signs[cells, Sign.UNMANAGED] | origins.signs[cells, Sign.RARE_NETWORK]
     )
-    return origins.unfamiliar[cells] | (other_machine & ~origins.known_network[cells] & ~origins.vouched[cells])
+    away: Flags = other_machine & ~origins.known_network[cells] & ~origins.vouched[cells]
+    return away | origins.unfamiliar[cells]
 
 
 def measure(activity: Activity, tally: Tally) -> None:

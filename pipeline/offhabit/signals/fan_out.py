@@ -71,9 +71,9 @@ def measure(activity: Activity, tally: Tally) -> None:
         nats = CONVINCING * min(count / (1.5 * _MANY), 1)
         tally.find(Feature("fan_out"), own, nats, f"{text} (such as {examples})", count)
 
-    known, number = np.unique(np.append(past.sources, names), return_inverse=True)
+    known, place = np.unique(np.append(past.sources, names), return_inverse=True)
     most = np.zeros(len(known))
-    np.maximum.at(most, number, np.append(past.most * _DECAY, reached))
+    np.maximum.at(most, place, np.append(past.most * _DECAY, reached))
     kept = np.sort(np.argsort(-most, kind="stable")[: min(np.count_nonzero(most > 1), _MAX_SOURCES)])
     activity.keep(_REACH, _Reach(known[kept], most[kept], past.windows + 1))
 

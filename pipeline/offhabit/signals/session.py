@@ -53,7 +53,12 @@ def measure(activity: Activity, tally: Tally) -> None:
         text = f"Their session was used from another network ({place_of(activity, cell)})"
         text += f" by another user agent ({client_of(activity, cell) or cells.value('user_agent', cell)[:60]})"
         text += f", and also from {cells.value('src_ip', elsewhere[0])}" if len(elsewhere) else ""
-        tally.find(Feature("session"), [cell, *elsewhere[:1]], nats, text)
+        tally.find(
+            Feature("session"),
+            [cell, *elsewhere[np.argsort(np.abs(activity.time[elsewhere] - activity.time[cell]))[:1]]],
+            nats,
+            text,
+        )
 
 
 SIGNAL = Signal(

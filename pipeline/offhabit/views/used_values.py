@@ -17,12 +17,12 @@ from offhabit.detectors.values_view import (
     folder_ends,
     value_keys,
 )
-from offhabit.hashing import flatten, hash_span, hash_strings
+from offhabit.hashing import flatten, hash_of, hash_span, hash_strings
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import mail_of
 from offhabit.profiles.grouping import blend, group, rank_in_run, run_starts
-from offhabit.profiles.work import actions_of, hash_of, hosts_of, recipients_of, resources_of, work_of
+from offhabit.profiles.work import actions_of, hosts_of, recipients_of, resources_of, work_of
 from offhabit.schema.events import CATEGORIES
 
 _KIND_OF_FIELD = {
