@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 import polars as pl
 from _detection import add_options, opened, print_table
-from detection_data import PEOPLE, traceless
+from detection_data import DAY_OF_EVENT, PEOPLE, traceless
 from scipy.stats import spearmanr
 
 from offhabit.evaluation.inputs import alerted_days
@@ -65,19 +65,26 @@ def people(replay_of, options):
             },
             "accounts": sum(each.accounts for each in planted),
             "alerted": sum(each.published.accounts for each in planted),
-            **unplanted(*replay_of(f"{log}-0").combined()),
+            **unplanted(replay_of(f"{log}-0")),
         }
     return results
 
 
-def unplanted(scores, alerts):
-    """Rates are in 1,000 user-days that have a score. The busier half is by a user's share of active days."""
-    rows = scores.filter(pl.col("score").is_not_nan())
+def unplanted(replay):
+    """Rates are in 1,000 user-days. Half of those belong to the busy people, by their events on an active day."""
+    scores, alerts = replay.combined()
+    pace = replay.data.events.group_by("user").agg(pace=pl.len() / DAY_OF_EVENT.n_unique())
+    rows = scores.filter(pl.col("day").rank("dense").over("user") >= replay.data.first_active_day).join(pace, on="user")
+    rows = rows.with_columns(busy=pl.col("pace") > pl.col("pace").median())
     alerted = alerted_days([(alert.user, alert.window_start) for alert in alerts], "UTC").with_columns(alert=1000)
     rows = rows.join(alerted, on=KEY, how="left").with_columns(pl.col("alert").fill_null(0))
     members = scores.drop(*KEY, "score").drop_nans()
     alike = {f"{a}, {b}": spearmanr(members[a], members[b]).statistic for a, b in combinations(members.columns, 2)}
-    return {"alerts_in_1000": rows["alert"].mean(), "rank_correlations": {k: float(v) for k, v in alike.items()}}
+    return {
+        "alerts_in_1000": 1000 * len(alerts) / len(rows),
+        "busy_and_quiet": [rows.filter(busy=busy)["alert"].mean() for busy in (True, False)],
+        "rank_correlations": {pair: float(value) for pair, value in alike.items()},
+    }
 
 
 def report_people(results):
@@ -97,6 +104,7 @@ def report_people(results):
                 f"{alerted / accounts:.0%}",
             ],
             ["Alerts in 1,000 user-days, nothing planted", *(f"{it['alerts_in_1000']:.1f}" for it in logs), ""],
+            ["The same, busy / quiet people", *("{:.1f} / {:.1f}".format(*it["busy_and_quiet"]) for it in logs), ""],
             [
                 "Highest rank correlation of two members",
                 *(f"{max(it['rank_correlations'].values()):.2f}" for it in logs),

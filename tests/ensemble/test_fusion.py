@@ -211,15 +211,16 @@ def test_a_state_of_format_1_keeps_its_pins():
     assert 0 < probability_of(fusion, habit=15) < probability_of(fusion_of(), habit=15)
 
 
-def test_with_the_built_in_priors_a_habit_score_of_15_alerts_after_a_long_calm():
+def test_with_the_built_in_priors_each_detector_alerts_alone_after_a_long_calm():
     fusion = Fusion(Settings())
     names = Settings().detectors.enabled
     for number in range(60):
         calm = np.random.default_rng(number).exponential(0.5, len(USERS))
         fusion.combine(USERS, dict.fromkeys(names, calm - 3) | {"habit": calm}, learn=True)
     others = dict.fromkeys(names, -3)
-    assert probability_of(fusion, names, **others | {"habit": 15}) > fusion.threshold
-    assert probability_of(fusion, names, **others | {"habit": 8}) < fusion.threshold
+    for name, score in {"habit": 16, "lstm": 12, "hmad": 7.5, "smartsifter": 11}.items():
+        assert probability_of(fusion, names, **others | {name: score}) > fusion.threshold, name
+        assert probability_of(fusion, names, **others | {name: score / 2}) < fusion.threshold, name
 
 
 def test_priors_are_settings():

@@ -29,6 +29,8 @@ _REFERENCE = -np.log(EnsembleSettings().miss_cost)
 _FLAGRANT_POWER = 8
 # Grave actions show in `habit`. Verdicts take less from its odds than their stakes add, and so never quiet one.
 _LEAST_HABIT_SHARE = 0.5
+# As a share of the prior. A long quiet spell must not make an incident ever harder to believe.
+_LEAST_PREVALENCE = 0.5
 _MAX_PINS = 5000
 # As many `false` verdicts on a kind, and no `true` one, halve its odds.
 _PRIOR_VERDICTS = 10
@@ -110,7 +112,8 @@ class Fusion:
 
     def _learned(self, strengths: Floats) -> Rates:
         pinned, truth = self._pinned()
-        return posterior_rates(strengths, pinned[truth], self._prior, self._weights, self._means)
+        rates = posterior_rates(strengths, pinned[truth], self._prior, self._weights, self._means)
+        return rates._replace(prevalence=np.maximum(rates.prevalence, _LEAST_PREVALENCE * self._prior.prevalence))
 
     def _restraint(self, log_odds: Floats) -> float:
         """The factor on every prevalence at which no more than `alert_rate` of the past would have alerted."""

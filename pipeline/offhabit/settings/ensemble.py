@@ -31,10 +31,11 @@ PRIORS = {
     # Its score is a log likelihood ratio, which this scale keeps. Most days that look like someone else's are only a
     # new task or a new phone, and how many there are differs most between organisations.
     "lstm": Prior(
-        1e-3, {"hmad": 0.6, "smartsifter": 0.05}, weight=2, worth=0.13, tail=0.15, mark=0.3, step=0.83, widens=False
+        1e-3, {"hmad": 0.6, "smartsifter": 0.05}, weight=2, worth=0.13, tail=0.1, mark=0.3, step=0.83, widens=False
     ),
-    "hmad": Prior(2e-5, {"lstm": 0.5}, mark=1.5, step=1.0),
-    "smartsifter": Prior(5e-6, {"lstm": 0.5}, mark=1.0, step=1.0),
+    # In a calm organisation these alert alone at about 7 and 10, just beyond what their ordinary days reach.
+    "hmad": Prior(4e-4, {"lstm": 0.4}, tail=0.05, mark=2.0, step=0.6),
+    "smartsifter": Prior(4e-5, {"lstm": 0.2}, tail=0.05, mark=1.5, step=0.7),
     "occrf": Prior(5e-6, {"lstm": 0.5}),
 }
 
