@@ -33,7 +33,7 @@ from offhabit.stages.detector import DetectorStage
 
 _SOURCE = Path(offhabit.__file__).parent
 _READING = "reading/**/*", "formats/**/*", "people/**/*", "schema/events", "schema/fields"
-_DESCRIBING = "features/**/*", "profiles/**/*", "signals/**/*", "views/**/*", "messages", "stages/window"
+_DESCRIBING = "features/**/*", "profiles/**/*", "signals/**/*", "views/**/*", "messages", "stages/*window*"
 
 # What a stage sent, for each of the window stage's messages in turn.
 Sent = Iterable[list[msgspec.Struct]]

@@ -1,13 +1,18 @@
-"""The ensemble with its priors never updated. It still calibrates each detector, and the alert rate, to the past."""
+"""The ensemble with fixed rates. It still calibrates each detector, and the alert rate, to the past."""
+
+import numpy as np
 
 from offhabit.ensemble.fusion import Fusion
 
-FOR = ("factory", "enron", "loans", "moodle")
+FOR = ("larkwell",)
+# The prior is low because it expects to be raised. This is the best fixed value on seed 1, averaged over the data.
+_LSTM_PREVALENCE = 0.03
 
 
 class FixedFusion(Fusion):
     def _learned(self, strengths):
-        return self._prior
+        is_lstm = np.array(self._names) == "lstm"
+        return self._prior._replace(prevalence=np.where(is_lstm, _LSTM_PREVALENCE, self._prior.prevalence))
 
 
 build = FixedFusion

@@ -28,8 +28,10 @@ PRIORS = {
 
 
 def fusion_of(names=NAMES, priors=PRIORS):
-    plain = {name: {"worth": 1, "widens": True, "fall": 1} | prior for name, prior in priors.items()}
-    ensemble = {"priors": plain, "alert_rate": 0.005, "flagrant": FLAGRANT}
+    plain = {
+        name: {"worth": 1, "widening": 1, "fall": 1, "flagrant": FLAGRANT} | prior for name, prior in priors.items()
+    }
+    ensemble = {"priors": plain, "alert_rate": 0.005, "seen_by_weight": 10}
     return Fusion(msgspec.convert({"detectors": {"enabled": names}, "ensemble": ensemble}, Settings))
 
 
@@ -97,7 +99,7 @@ def test_the_sampler_recovers_the_rates_that_made_the_votes():
     seen = chance.random((rows, 3)) < np.vstack([RATES.sensitivity, np.zeros(3)])[kind]
     strengths = chance.exponential(np.where(seen, np.where(kind[:, None] == np.arange(3), *MEANS), 1))
     prior = Rates(np.full(3, 0.01), np.maximum(np.eye(3), 0.3))
-    found = posterior_rates(strengths, strengths[:0], prior, np.full(3, 5.0), MEANS)
+    found = posterior_rates(strengths, strengths[:0], prior, np.full((3, 3), 5.0), MEANS)
     np.testing.assert_allclose(found.prevalence, RATES.prevalence, rtol=0.25)
     np.testing.assert_allclose(found.sensitivity[:2], RATES.sensitivity[:2], atol=0.12)
 
@@ -218,7 +220,7 @@ def test_with_the_built_in_priors_each_detector_alerts_alone_after_a_long_calm()
         calm = np.random.default_rng(number).exponential(0.5, len(USERS))
         fusion.combine(USERS, dict.fromkeys(names, calm - 3) | {"habit": calm}, learn=True)
     others = dict.fromkeys(names, -3)
-    for name, score in {"habit": 16, "lstm": 12, "hmad": 7.5, "smartsifter": 11}.items():
+    for name, score in {"habit": 16, "lstm": 12.5, "hmad": 7.5, "smartsifter": 11.5}.items():
         assert probability_of(fusion, names, **others | {name: score}) > fusion.threshold, name
         assert probability_of(fusion, names, **others | {name: score / 2}) < fusion.threshold, name
 

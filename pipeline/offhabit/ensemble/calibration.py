@@ -17,8 +17,8 @@ _MARK, _INNER, _OUTER = 0.04, 0.1, 0.015
 _FAR = 0.002
 # Past this strength the tail is generalised Pareto, of the prior's shape.
 _BEND_AT = 4.0
-# How many scores a prior's mark and step count as: enough for a dozen to lie above the mark.
-_PRIOR_SCORES = 300
+# How many scores a prior's mark and step count as: enough for a few to lie above the mark.
+_PRIOR_SCORES = 100
 _LEAST_SCORES, _BODY_POINTS = 20, 8
 
 
@@ -42,7 +42,7 @@ class Scale(NamedTuple):
 def fit_scale(past: Floats, prior: Prior) -> Scale:
     """A prior's scale is that of a calm organisation: a noisy past widens it, and a quiet one does not narrow it."""
     seen = np.sort(past[np.isfinite(past)]).astype(float)
-    if len(seen) < _LEAST_SCORES or not (prior.widens or prior.mark is None):
+    if len(seen) < _LEAST_SCORES or not (prior.widening or prior.mark is None):
         mark = np.nan if prior.mark is None else prior.mark
         return Scale(mark, prior.step or 1.0, prior.tail, prior.fall, np.zeros((2, 0)))
     shares = np.array([*np.geomspace(1, _MARK, _BODY_POINTS), _INNER, _OUTER, _FAR])
@@ -52,7 +52,8 @@ def fit_scale(past: Floats, prior: Prior) -> Scale:
         step = max(step, (far - mark) / np.log(_MARK / _FAR), 1e-3 * abs(mark), 1e-9)
     else:
         trust = len(seen) / (len(seen) + _PRIOR_SCORES)
-        mark, step = prior.mark + trust * max(mark - prior.mark, 0), prior.step + trust * max(step - prior.step, 0)
+        mark = prior.mark + trust * max(mark - prior.mark, 0)
+        step = prior.step + trust * prior.widening * max(step - prior.step, 0)
     # Equal scores take the lowest of their strengths, so a stuck detector's is zero.
     points = np.unique(body)
     return Scale(

@@ -24,9 +24,9 @@ from offhabit.settings.ensemble import PRIORS, SEEN_BY_OTHERS, EnsembleSettings
 # A published vote is expit((strength - 4) / 3). Stored alerts hold votes, so these cannot change.
 _VOTE_AT, _VOTE_SOFTNESS = 4.0, 3.0
 # The log odds that `alert_rate` and `flagrant` speak of. They stay put, so that `miss_cost` moves the threshold.
-_REFERENCE = -np.log(EnsembleSettings().miss_cost)
+_REFERENCE = 1e-9 - np.log(EnsembleSettings().miss_cost)
 # The least odds are proportional to the score beyond `flagrant`, and below it fall off with this power.
-_FLAGRANT_POWER = 8
+_FLAGRANT_POWER = 24
 # Grave actions show in `habit`. Verdicts take less from its odds than their stakes add, and so never quiet one.
 _LEAST_HABIT_SHARE = 0.5
 # As a share of the prior. A long quiet spell must not make an incident ever harder to believe.
@@ -69,7 +69,8 @@ class Fusion:
         self._priors = [settings.ensemble.prior(name) for name in names]
         seen_by = [[prior.seen_by.get(name, SEEN_BY_OTHERS) for name in names] for prior in self._priors]
         self._prior = Rates(np.array([it.prevalence for it in self._priors]), np.maximum(seen_by, np.eye(len(names))))
-        self._weights = np.array([it.weight for it in self._priors], float)
+        own_weights = np.array([it.weight for it in self._priors], float)
+        self._weights = np.where(np.eye(len(names)), own_weights, settings.ensemble.seen_by_weight)
         self._past = PastScores(*np.zeros((2, 0, len(names)), np.float32))
         self._spells = Spells()
         self._pins: dict[str, Floats] = {}  # each detector's strength, then the truth
@@ -83,11 +84,8 @@ class Fusion:
         fit = self._fitted()
         strengths = _strengths(table, fit.scales)
         log_odds, seen = explain(self._ratios(strengths), fit.rates)
-        if "habit" in self._names:
-            column = self._names.index("habit")
-            beyond = np.log(np.fmax(table[:, column] / self._settings.flagrant, 1e-300))
-            least = _REFERENCE + np.minimum(beyond, _FLAGRANT_POWER * beyond)
-            log_odds[:, column] = np.maximum(log_odds[:, column], least)
+        beyond = np.log(np.fmax(table / [prior.flagrant or np.inf for prior in self._priors], 1e-300))
+        log_odds = np.maximum(log_odds, _REFERENCE + np.minimum(beyond, _FLAGRANT_POWER * beyond))
         score, kinds = pooled(log_odds)
         score[np.isnan(strengths).all(axis=1)] = np.nan
         if learn:

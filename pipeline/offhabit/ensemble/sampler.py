@@ -4,19 +4,17 @@ import math
 
 import numpy as np
 
-from offhabit.arrays import Floats
+from offhabit.arrays import Floats, Ints
 from offhabit.ensemble.model import Means, Rates, likelihood_ratios
 from offhabit.jit import kernel
 
 _BURN_IN, _DRAWS = 30, 90
 _EDGE = 1e-12
 # What happens on more of the windows than this is not strange, so each prevalence's prior ends here.
-_COMMONEST = 0.03
-# Strengths are rounded within these bounds, so that like rows are counted once. Beyond them a vote is plain.
-_WEAKEST, _STRONGEST = 1, 16
-# The rows that round to the weakest are counted at their mean.
-_WEAK = 0.6
-_NO_SCORE = -1
+_COMMONEST = 0.1
+# Strengths are put in bins, so that like rows are counted once. Each bin is counted at its level; NaN has the last.
+_EDGES = np.array([-0.5, *np.arange(1.5, 16), np.inf])
+_LEVELS = np.array([-3, 0.6, *range(2, 17), np.nan])
 
 
 def posterior_rates(strengths: Floats, confirmed: Floats, prior: Rates, weights: Floats, means: Means) -> Rates:
@@ -26,7 +24,7 @@ def posterior_rates(strengths: Floats, confirmed: Floats, prior: Rates, weights:
         strengths: [row, detector], a fair sample of the organisation's windows.
         confirmed: Rows that are known to be strange. They were picked for that, so they say nothing of prevalence.
         prior: The mean of each rate's Beta.
-        weights: How many strange windows of each kind those count as.
+        weights: [kind, detector], how many windows of the kind each counts as; the prevalences' on the diagonal.
         means: The mean strengths of detectors that see something.
     """
     (sampled, sizes), (pinned, pinned_sizes) = _grouped(strengths), _grouped(confirmed)
@@ -81,7 +79,7 @@ def _sample(
                 new = min(max(odds / (1 + odds), _EDGE), 1 - _EDGE)
                 now = strange + (new - old) * own
                 # Each prior is a Beta. The logit's Jacobian cancels the -1 in its exponents.
-                counts = weights[kind] / prior[kind, other] if own else weights[kind]
+                counts = weights[kind, other] / (prior[kind, other] if own else 1.0)
                 gain = counts * prior[kind, other] * math.log(new / old)
                 gain += counts * (1 - prior[kind, other]) * math.log((1 - new) / (1 - old))
                 for group in range(groups):
@@ -109,9 +107,8 @@ def _sample(
     return mean
 
 
-def _grouped(strengths: Floats) -> tuple[Floats, np.ndarray]:
-    levels = np.nan_to_num(np.clip(strengths.round(), _WEAKEST, _STRONGEST), nan=_NO_SCORE).astype(np.int8)
+def _grouped(strengths: Floats) -> tuple[Floats, Ints]:
+    bins = np.ascontiguousarray(_EDGES.searchsorted(strengths), np.uint8)
     # As bytes, since np.unique is many times slower along an axis.
-    keys, sizes = np.unique(np.ascontiguousarray(levels).view(f"S{levels.shape[1]}"), return_counts=True)
-    rows = keys.view(np.int8).reshape(-1, levels.shape[1])
-    return np.select([rows == _NO_SCORE, rows == _WEAKEST], [np.nan, _WEAK], rows), sizes
+    keys, sizes = np.unique(bins.view(f"S{bins.shape[1]}"), return_counts=True)
+    return _LEVELS[keys.view(np.uint8).reshape(-1, bins.shape[1])], sizes

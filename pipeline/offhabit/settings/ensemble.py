@@ -18,25 +18,34 @@ class Prior(NamedTuple):
     tail: float = 0.2
     mark: float | None = None
     step: float | None = None
-    widens: bool = True
+    widening: float = 1
     fall: float = 1
+    flagrant: float | None = None
 
 
 # Nothing is known of a plug-in, so alone it needs a score that chance would give once in some million user-windows.
 PLUG_IN = Prior(2e-6, {})
 SEEN_BY_OTHERS = 0.01
 PRIORS = {
-    # A score of 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
-    "habit": Prior(3e-3, {}, weight=100, mark=5.0, step=1.5, fall=3),
-    # Its score is a log likelihood ratio, which this scale keeps. Most days that look like someone else's are only a
-    # new task or a new phone, and how many there are differs most between organisations.
+    # A score of 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell. Real people's
+    # amounts have a far tail that is much heavier than their top tenth suggests, hence the widening.
+    "habit": Prior(3e-3, {}, weight=100, mark=5.0, step=1.5, widening=3, fall=3, flagrant=25),
+    # Its score is a log likelihood ratio, which this step keeps. Nearly all days that look like someone else's are only
+    # a new task or a new phone, and how many there are differs a hundredfold between organisations.
     "lstm": Prior(
-        1e-3, {"hmad": 0.6, "smartsifter": 0.05}, weight=2, worth=0.13, tail=0.1, mark=0.3, step=0.83, widens=False
+        4e-3,
+        {"hmad": 0.5, "smartsifter": 0.03},
+        weight=2,
+        worth=0.014,
+        tail=0.25,
+        mark=-0.5,
+        step=0.83,
+        widening=0,
+        flagrant=12,
     ),
-    # In a calm organisation these alert alone at about 7 and 10, just beyond what their ordinary days reach.
-    "hmad": Prior(4e-4, {"lstm": 0.4}, tail=0.05, mark=2.0, step=0.6),
-    "smartsifter": Prior(4e-5, {"lstm": 0.2}, tail=0.05, mark=1.5, step=0.7),
-    "occrf": Prior(5e-6, {"lstm": 0.5}),
+    "hmad": Prior(1e-4, {"lstm": 0.3}, tail=0.05, mark=2.0, step=0.6, flagrant=7),
+    "smartsifter": Prior(5e-6, {"lstm": 0.2}, tail=0.05, mark=1.5, step=0.7, flagrant=11),
+    "occrf": Prior(5e-6, {"lstm": 0.3}),
 }
 
 
@@ -45,20 +54,20 @@ def _about(part: str, text: str, otherwise: object = None, **bounds: float) -> M
     usual = getattr(PLUG_IN, part)
     known = [f"`{name}` {value}" for name, prior in PRIORS.items() if (value := getattr(prior, part)) != usual]
     listed = "; ".join([*known, f"otherwise {otherwise or usual}"]).replace("'", "`").replace("`: ", "` ")
-    listed = listed.replace("True", "true").replace("False", "false")
     return Meta(description=f"{text} Built in: {listed}.", **bounds)  # type: ignore[arg-type]
 
 
 _PREVALENCE = _about("prevalence", "The share of user-windows that are of this kind.", ge=1e-9, le=0.02)
 _SEEN_BY = _about("seen_by", "The chance that each other detector sees this kind too.", SEEN_BY_OTHERS)
-_WEIGHT = _about("weight", "How many windows of this kind those two priors count as.", ge=1, le=1e9)
+_WEIGHT = _about("weight", "How many windows of this kind the prior prevalence counts as.", ge=1, le=1e9)
 _TAIL = _about(
     "tail", "The shape of its ordinary scores' Pareto tail. More makes an extreme prove less.", ge=0.01, le=1
 )
 _MARK = _about("mark", "The score that 4% of a calm organisation's windows pass.", "the past's", ge=-1e30, le=1e30)
 _STEP = _about("step", "The rise in score that is e times rarer there.", "the past's", ge=1e-9, le=1e30)
 _WORTH = _about("worth", "The share of this kind that is worth an alert, before any `false` verdict.", gt=0, le=1)
-_WIDENS = _about("widens", "Whether a noisy past raises the mark and the step.")
+_WIDENING = _about("widening", "How much of a noisier past's step is added. At 0 the mark stays too.", ge=0, le=100)
+_FLAGRANT = _about("flagrant", "A score with a probability of at least 0.2, whatever the past.", "none", gt=0, le=1e30)
 _FALL = _about("fall", "How many times as fast a score loses strength below the mark.", ge=1, le=100)
 
 
@@ -72,8 +81,9 @@ class PriorSettings(Section, frozen=True):
     tail: Annotated[float, _TAIL] | None = None
     mark: Annotated[float, _MARK] | None = None
     step: Annotated[float, _STEP] | None = None
-    widens: Annotated[bool, _WIDENS] | None = None
+    widening: Annotated[float, _WIDENING] | None = None
     fall: Annotated[float, _FALL] | None = None
+    flagrant: Annotated[float, _FLAGRANT] | None = None
 
     def __post_init__(self) -> None:
         if (self.mark is None) != (self.step is None):
@@ -100,15 +110,20 @@ class EnsembleSettings(Section, frozen=True):
             "Beyond it, every kind's prevalence is lowered.",
         ),
     ] = 0.003
-    flagrant: Annotated[
-        float, Meta(gt=0, description="A `habit` score that has a probability of at least 0.2, whatever the past.")
-    ] = 25.0
     strange_strength: Annotated[
         float, Meta(gt=1, le=100, description="A detector's mean strength on a window of its own kind; ordinary is 1.")
     ] = 6.0
     supporting_strength: Annotated[
         float, Meta(ge=1, le=100, description="Its mean strength when it sees a window of another kind.")
     ] = 2.0
+    seen_by_weight: Annotated[
+        float,
+        Meta(
+            ge=1,
+            le=1e9,
+            description="How many windows each `seen_by` counts as. Many, since detectors also agree on harmless days.",
+        ),
+    ] = 300.0
     priors: Annotated[dict[str, PriorSettings], Meta(description="By the detector's name.")] = field(
         default_factory=dict
     )
