@@ -115,8 +115,9 @@ class LocalCluster:
     def __init__(self, folder, brokers=3):
         first = _free_ports(2 * brokers)
         self.nodes = {}
+        patient = {"broker.session.timeout.ms": 9000, "broker.heartbeat.interval.ms": 2000}  # on a busy machine
         for node in range(1, brokers + 1):
-            broker = self.nodes[node] = LocalBroker(folder, arguments=["--brokers", brokers, "--node", node])
+            broker = self.nodes[node] = LocalBroker(folder, patient, ["--brokers", brokers, "--node", node])
             broker.move(first + 2 * (node - 1), ["--port", first, "--controller-port", first + 1])
         self.address = ",".join(broker.address for broker in self.nodes.values())
 

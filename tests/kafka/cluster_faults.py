@@ -13,7 +13,8 @@ def _partitions(deployment, names=None):
     """Of all its topics, by default; none while the cluster does not answer."""
     names = names or [topic.name for topic in deployment.topics.all()]
     try:
-        answers = connect(deployment.settings).describe_topics(TopicCollection(names), request_timeout=5)
+        admin = connect(deployment.settings)  # a client that is dropped never answers
+        answers = admin.describe_topics(TopicCollection(names), request_timeout=5)
         return [partition for answer in answers.values() for partition in answer.result().partitions]
     except (KafkaException, OffhabitError):
         return []
