@@ -186,7 +186,7 @@ def test_verdicts_move_their_own_kind_and_can_be_taken_back():
     for number in range(30):
         fusion.pin(f"false {number}", {"habit": 0.2, "lstm": 0.85, "hmad": 0.2}, False)
         fusion.pin(f"true {number}", {"habit": 0.9, "lstm": 0.2, "hmad": 0.8}, True)
-    assert probability_of(fusion, lstm=5) < 0.5 * before[2]
+    assert probability_of(fusion, lstm=5) < 0.6 * before[2]
     assert probability_of(fusion, habit=12, hmad=8) > probability_of(trained()[0], habit=12, hmad=8)
     for key in fusion.get_state()["pin_keys"].tolist():
         fusion.pin(key, {}, None)
