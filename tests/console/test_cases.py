@@ -155,6 +155,7 @@ def test_a_state_of_the_first_release_has_people_and_can_forget_one(tmp_path, mo
     with console_over(tmp_path, detectors={}) as console:
         api = client_of(console)
         assert ok(api.get("people/ann"))["habits"]
+        assert (ok(api.get("status"))["anyone_scored"], ok(api.get("overview"))["people"]) == (True, 8)
         assert run(["forget", "ann", "--state", str(tmp_path)]) == 0
         assert api.get("people/ann").status_code == 404
         assert ok(api.get("people/bob"))["habits"]

@@ -44,10 +44,10 @@ def test_from_the_queue_to_a_closed_case_by_keyboard(console, api, new_page):
 
         page.get_by_label("Note").fill("Rang their manager")
         ok(api.post(f"cases/{second['id']}/notes", json={"text": "From a colleague"}))
-        expect(page.locator(".history")).to_contain_text("From a colleague")
+        expect(page.locator(".history:not(.steps)")).to_contain_text("From a colleague")
         page.keyboard.type(" twice.")
         press(page, "Add note")
-        expect(page.locator(".history")).to_contain_text("Rang their manager twice.")
+        expect(page.locator(".history:not(.steps)")).to_contain_text("Rang their manager twice.")
 
         press(page, "Close…")
         for key in ("ArrowDown", "Enter"):
@@ -60,7 +60,9 @@ def test_from_the_queue_to_a_closed_case_by_keyboard(console, api, new_page):
         with page.expect_download() as download:
             page.get_by_text("Printable file").press("Enter")
         file = shutil.copy(download.value.path(), console.store.folder / "case.html")
-        expect(new_page(Path(file).as_uri(), offline=True).locator(".history")).to_contain_text("manager twice")
+        expect(new_page(Path(file).as_uri(), offline=True).locator(".history:not(.steps)")).to_contain_text(
+            "manager twice"
+        )
 
 
 def test_from_a_reason_to_the_days_events_a_look_up_and_a_rule(console, story, new_page):

@@ -112,6 +112,9 @@ def test_the_console_shows_no_name_until_one_is_revealed_for_a_reason(state, sto
         assert api.post("reveals", json={"user": user, "reason": ""}).status_code == 422
         assert ok(api.post("reveals", json={"user": user, "reason": "Ticket 7"}))["user"] == real["user"]
         assert [(it["user"], it["text"]) for it in ok(api.get("audit?kind=reveal"))["items"]] == [(user, "Ticket 7")]
+        noted = ok(api.post(f"{cases[0]}/notes", json={"text": "rival@else.example"}))["history"][-1]["text"]
+        wish = {"user": noted.removesuffix("@else.example"), "reason": "Ticket 7"}
+        assert ok(api.post("reveals", json=wish))["user"] == "rival@else.example" != noted
 
 
 def test_forgetting_erases_one_person_and_no_rebuild_brings_them_back(state, story, capsys):

@@ -39,6 +39,7 @@ class Population:
         self._loading = threading.Lock()
         self._listed: dict[str, Person] = {}
         self._people: tuple[int, dict[str, Person], dict[str, Person]] = (-1, {}, {})
+        self.counted = self.warm = 0  # with a model, whether or not the state has their names
         self.accounts: dict[str, Listing] = {}
         store.pseudonyms.learn(person for snapshot in self._snapshots for person in snapshot.people)
 
@@ -51,10 +52,13 @@ class Population:
         self.drop_cache()
         listed: dict[str, Person] = {}
         accounts: dict[str, Listing] = {}
+        censuses = []
         for shard in range(settings.shards):
             profiles = self._window_stage(shard).profiles
             listed |= {person.user: person for person in profiles.listed()}
             accounts |= {each.user: each for each in profiles.listing()}
+            censuses.append(profiles.census())
+        self.counted, self.warm = sum(it.known for it in censuses), sum(it.known - it.warming for it in censuses)
         store.pseudonyms.learn([*listed.values(), *map(Person, accounts)])
         self._names = Names(settings.input, self._snapshots or [Snapshot(0, list(listed.values()), [])])
         self._combiner, self._listed, self.accounts = combiner, listed, accounts

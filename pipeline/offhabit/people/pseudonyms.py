@@ -15,7 +15,7 @@ _SEPARATOR = re.compile(r"(?:[._'’, -]|%20){0,2}|@|\\")
 # Whatever stands in these places is somebody's name, even if nobody known bears it.
 _MAILBOX = re.compile(r"(?<![\w.+'-])[\w.+'-]{1,64}(?=(?:@|%40)([\w-]+(?:\.[\w-]+)+))")
 _HOME = re.compile(r"(?<=[/\\:])(?:home|users|user|personal)[/\\]+([^/\\\s,;)]+)", re.IGNORECASE)
-_MOST_WORDS = 8
+_MOST_WORDS, _MOST_STRANGERS = 8, 100_000
 # A shorter number or part of a name is more likely to be something else.
 _LEAST_DIGITS, _LEAST_PART = 4, 3
 
@@ -46,6 +46,7 @@ class Pseudonyms:
         self._key = key.encode() if key else b""
         self._owners: dict[str, str] = {}  # the user, by a spelling
         self._known: set[Person] = set()
+        self.strangers: dict[str, str] = {}  # what the latest pseudonyms of unknown names stand for
 
     def __bool__(self) -> bool:
         return bool(self._key)
@@ -78,7 +79,14 @@ class Pseudonyms:
         """For a field that holds nothing but someone's name."""
         if not self:
             return spelling
-        return self.of(self._owners.get("".join(_words(spelling)), spelling))
+        user = self._owners.get("".join(_words(spelling)))
+        return self.of(user) if user else self._stranger(spelling)
+
+    def _stranger(self, name: str) -> str:
+        if len(self.strangers) >= _MOST_STRANGERS:
+            self.strangers = {}
+        self.strangers.setdefault(pseudonym := self.of(name), name)
+        return pseudonym
 
     def text(self, text: str, about: Person | None = None) -> str:
         """In a text `about` someone, their first or last name alone is replaced too."""
@@ -97,10 +105,15 @@ class Pseudonyms:
         if PSEUDONYM.fullmatch(found[0]):
             return found[0]
         spelling = "".join(_words(found[0]))
-        return self.of(own.get(spelling) or self._owners.get(spelling) or f"{found[0]}@{found[1]}".lower())
+        user = own.get(spelling) or self._owners.get(spelling)
+        return self.of(user) if user else self._stranger(f"{found[0]}@{found[1]}".lower())
 
     def _home(self, found: re.Match[str]) -> str:
-        return found[0] if PSEUDONYM.search(found[1]) else found[0].removesuffix(found[1]) + self.of(found[1].lower())
+        return (
+            found[0]
+            if PSEUDONYM.search(found[1])
+            else found[0].removesuffix(found[1]) + self._stranger(found[1].lower())
+        )
 
     def _replaced(self, text: str, own: dict[str, str]) -> str:
         """The longest run of adjacent words that spells a name wins."""

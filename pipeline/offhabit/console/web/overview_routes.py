@@ -50,7 +50,9 @@ def get_status(_: Reader, console: TheConsole) -> Status:
         unsent=console.unsent(),
         pseudonyms=bool(store.pseudonyms),
         today=store.time(now()).date(),
-        anyone_scored=bool(store.value("SELECT 1 FROM windows WHERE scored UNION ALL SELECT 1 FROM alerts LIMIT 1")),
+        anyone_scored=bool(
+            console.population.warm or store.value("SELECT 1 FROM windows WHERE scored UNION ALL SELECT 1 FROM alerts")
+        ),
         events_from=min(days, default=None),
         events_until=max(days, default=None),
         risk_half_life_days=RISK_HALF_LIFE / DAY,
@@ -64,7 +66,7 @@ def get_overview(_: Reader, console: TheConsole) -> Overview:
     seen = {sight for source in sources for sight in source.reveals}
     return Overview(
         cases=store.mapping("SELECT ifnull(resolution, status), count(*) FROM cases GROUP BY 1"),
-        people=len(population.people()),
+        people=max(len(population.people()), population.counted),
         warming=len(population.warming()),
         weeks=overview.weeks(store),
         sources=sources,

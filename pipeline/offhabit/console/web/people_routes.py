@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from fastapi import APIRouter, Query
 
 from offhabit.console import audit, investigation, log, people
-from offhabit.console.refusals import RefusedError
+from offhabit.console.refusals import NotFoundError, RefusedError
 from offhabit.console.web.access import Admin, Reader, TheConsole
 from offhabit.console.web.shapes import Body, Page, Paging, SomeText, User, Words
 from offhabit.outputs.reason_view import TRACEABLE
+from offhabit.people.snapshot import Person
 from offhabit.schema.fields import Category
 
 router = APIRouter(tags=["people"])
@@ -87,7 +88,13 @@ def reveal(caller: Admin, console: TheConsole, wish: Revealing) -> Revealed:
     """The name behind a pseudonym. The reason goes in the audit log first."""
     if not console.store.pseudonyms:
         raise RefusedError("pseudonyms are off, so there is nothing to reveal")
-    person = console.population.find(wish.user)
+    try:
+        person = console.population.find(wish.user)
+    except NotFoundError:
+        # An outsider's address, which is known only while it has lately been shown.
+        if (stranger := console.store.pseudonyms.strangers.get(wish.user)) in (None, wish.user):
+            raise
+        person = Person(str(stranger))
     log.decide(console.store, caller.name, "reveal", user=person.user, text=wish.reason)
     console.await_delivery()
     return Revealed(person.user, person.name, person.email)
