@@ -33,7 +33,7 @@ class Scale(NamedTuple):
         rise = np.clip(scores - self.mark, -1e30, 1e30) / self.step
         linear = np.minimum(rise, self.fall * rise) - np.log(_MARK)
         if self.body.size:
-            linear = np.minimum(linear, np.interp(scores, *self.body, right=np.inf))
+            linear = np.minimum(linear, np.interp(scores, self.body[0], self.body[1], right=np.inf))
         beyond = np.maximum(linear - _BEND_AT, 0)
         bent: Floats = np.minimum(linear, _BEND_AT) + np.log1p(self.shape * beyond) / self.shape
         return bent

@@ -41,7 +41,8 @@ def likelihood_ratios(strengths: Floats, means: Means) -> Floats:
     own, others = (np.exp(np.nan_to_num(bounded * (1 - 1 / mean) - np.log(mean))) for mean in means)
     others[bounded < SUPPORT_FROM] = np.expm1(-SUPPORT_FROM / means.others) / np.expm1(-SUPPORT_FROM)
     others[bounded >= SUPPORT_UP_TO] = np.exp(SUPPORT_UP_TO * (1 - 1 / means.others))
-    return np.where(np.eye(strengths.shape[1], dtype=bool), own, others)
+    ratios: Floats = np.where(np.eye(strengths.shape[1], dtype=bool), own, others)
+    return ratios
 
 
 def explain(ratios: Floats, rates: Rates) -> tuple[Floats, Floats]:

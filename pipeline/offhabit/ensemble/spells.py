@@ -24,7 +24,7 @@ class Spells:
 
     def under_way(self, users: Sequence[str]) -> Flags:
         found = np.array([_key(user) in self._idle for user in users], bool)
-        return found & (found.sum() <= max(_MOST * len(users), 2))
+        return found if found.sum() <= max(_MOST * len(users), 2) else np.zeros_like(found)
 
     def update(self, users: Sequence[str], log_odds: Floats) -> None:
         active = list(map(_key, users))

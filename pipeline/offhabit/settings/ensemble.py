@@ -1,6 +1,6 @@
 """How the detectors' scores are combined."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, field
 from msgspec.structs import asdict
@@ -27,9 +27,9 @@ class Prior(NamedTuple):
 PLUG_IN = Prior(2e-6, {})
 SEEN_BY_OTHERS = 0.01
 PRIORS = {
-    # A score of 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell. Real people's
+    # A score of about 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell. Real people's
     # amounts have a far tail that is much heavier than their top tenth suggests, hence the widening.
-    "habit": Prior(3e-3, {}, weight=100, mark=5.0, step=1.5, widening=3, fall=3, flagrant=25),
+    "habit": Prior(3e-3, {"lstm": 0.002}, weight=100, mark=4.0, step=1.8, widening=3, fall=3, flagrant=25),
     # Its score is a log likelihood ratio, which this step keeps. Nearly all days that look like someone else's are only
     # a new task or a new phone, and how many there are differs a hundredfold between organisations.
     "lstm": Prior(
@@ -49,12 +49,12 @@ PRIORS = {
 }
 
 
-def _about(part: str, text: str, otherwise: object = None, **bounds: float) -> Meta:
+def _about(part: str, text: str, otherwise: object = None, **bounds: Any) -> Meta:
     """With the built-in values, so that the manual shows them."""
     usual = getattr(PLUG_IN, part)
     known = [f"`{name}` {value}" for name, prior in PRIORS.items() if (value := getattr(prior, part)) != usual]
     listed = "; ".join([*known, f"otherwise {otherwise or usual}"]).replace("'", "`").replace("`: ", "` ")
-    return Meta(description=f"{text} Built in: {listed}.", **bounds)  # type: ignore[arg-type]
+    return Meta(description=f"{text} Built in: {listed}.", **bounds)
 
 
 _PREVALENCE = _about("prevalence", "The share of user-windows that are of this kind.", ge=1e-9, le=0.02)
@@ -131,4 +131,4 @@ class EnsembleSettings(Section, frozen=True):
     def prior(self, name: str) -> Prior:
         known, given = PRIORS.get(name, PLUG_IN), self.priors.get(name, PriorSettings())
         changed = {part: value for part, value in asdict(given).items() if value is not None}
-        return known._replace(**changed | {"seen_by": known.seen_by | given.seen_by})
+        return known._replace(**changed)._replace(seen_by=known.seen_by | given.seen_by)
