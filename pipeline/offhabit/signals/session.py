@@ -52,13 +52,9 @@ def measure(activity: Activity, tally: Tally) -> None:
         nats = CONVINCING * origins.trust[activity.row[cell]] * (1 if strange else _ON_KNOWN_NETWORK)
         text = f"Their session was used from another network ({place_of(activity, cell)})"
         text += f" by another user agent ({client_of(activity, cell) or cells.value('user_agent', cell)[:60]})"
-        text += f", and also from {cells.value('src_ip', elsewhere[0])}" if len(elsewhere) else ""
-        tally.find(
-            Feature("session"),
-            [cell, *elsewhere[np.argsort(np.abs(activity.time[elsewhere] - activity.time[cell]))[:1]]],
-            nats,
-            text,
-        )
+        nearest = elsewhere[np.argsort(np.abs(activity.time[elsewhere] - activity.time[cell]))[:1]]
+        text += f", and also from {cells.value('src_ip', nearest[0])}" if len(nearest) else ""
+        tally.find(Feature("session"), [cell, *nearest], nats, text)
 
 
 SIGNAL = Signal(
