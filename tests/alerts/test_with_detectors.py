@@ -121,7 +121,7 @@ def test_a_stolen_password_is_raised_within_a_quarter_of_an_hour_and_confirmed_a
     assert time(11, 0) < raised.as_of.time() <= time(11, 21)  # the guess succeeded at 11:06
     said = {reason.feature: reason.text for reason in raised.reasons}
     assert said["guessing"] == "A burst of 23 failed sign-ins (from 203.0.113.77, BR) ended in a success."
-    assert said["travel"].startswith("Moved between places (DE, BR) faster than a plane flies")
+    assert re.match(r"Moved from \(.*, DE\) to \(203\.0\.113\.77, BR\) in .* faster than a plane flies", said["travel"])
     unlooked = score_today(history, today)[1]["bo"]
     assert (final.score, final.reasons) == (unlooked.score, unlooked.reasons)
 

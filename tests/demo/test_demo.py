@@ -38,10 +38,10 @@ def lines(folder, printed):
 
 
 def test_most_incidents_are_found_and_evaluate_agrees(folder, printed):
-    found = int(re.search(r"Found (\d) of 6 planted", printed)[1])
+    found = int(re.search(r"Found (\d) of 8 planted", printed)[1])
     judged = ["--labels", folder / "labels.csv", "--alerts", folder / "alerts", "--json"]
     published = json.loads(printed_by("evaluate", folder / "scores", *judged))["published"]
-    assert published["accounts"] == found >= 5
+    assert published["accounts"] == found >= 7
     assert published["precision"] >= 0.5
 
 
