@@ -13,6 +13,7 @@ from offhabit.demo.company import Company
 from offhabit.demo.files import write_logs
 
 PAGE = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text(encoding="utf-8")
+PAGE = PAGE.partition("## Add a detector")[2]
 MODULE, ITS_TEST = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 PYPROJECT, CONFIGURATION = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 
