@@ -4,9 +4,9 @@ import numpy as np
 
 from offhabit.ensemble.fusion import Fusion
 
-FOR = ("larkwell",)
-# The prior is low because it expects to be raised. This is the best fixed value on seed 1, averaged over the data.
-_LSTM_PREVALENCE = 0.03
+FOR = ("cert", "larkwell")
+# The prior is low because it expects to be raised. Of 0.03, 0.1 and 0.25 this is best on seed 1, on average.
+_LSTM_PREVALENCE = 0.25
 
 
 class FixedFusion(Fusion):

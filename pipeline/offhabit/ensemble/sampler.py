@@ -11,7 +11,7 @@ from offhabit.jit import kernel
 _BURN_IN, _DRAWS = 30, 90
 _EDGE = 1e-12
 # What happens on more of the windows than this is not strange, so each prevalence's prior ends here.
-_COMMONEST = 0.1
+_COMMONEST = 0.2
 # Strengths are put in bins, so that like rows are counted once. Each bin is counted at its level; NaN has the last.
 _EDGES = np.array([-0.5, *np.arange(1.5, 16), np.inf])
 _LEVELS = np.array([-3, 0.6, *range(2, 17), np.nan])
@@ -92,7 +92,7 @@ def _sample(
                         change = (1 + moved[group] / sums[group]) * strange / now
                     gain += sizes[group] * math.log(change)
                 accepted = gain > thresholds[sweep, kind, other] and (
-                    not own or new <= min(_COMMONEST, 0.9 / kinds) or new < old
+                    not own or (new <= _COMMONEST and now <= 0.5) or new < old
                 )
                 if accepted:
                     rates[kind, other], strange = new, now

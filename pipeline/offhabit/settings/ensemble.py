@@ -27,8 +27,8 @@ class Prior(NamedTuple):
 PLUG_IN = Prior(2e-6, {})
 SEEN_BY_OTHERS = 0.01
 PRIORS = {
-    # A score of about 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell. Real people's
-    # amounts have a far tail that is much heavier than their top tenth suggests, hence the widening.
+    # A score of about 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
+    # Real people's amounts have a far tail that is much heavier than their top tenth suggests, hence the widening.
     "habit": Prior(3e-3, {"lstm": 0.002}, weight=100, mark=4.0, step=1.8, widening=3, fall=3, flagrant=25),
     # Its score is a log likelihood ratio, which this step keeps. Nearly all days that look like someone else's are only
     # a new task or a new phone, and how many there are differs a hundredfold between organisations.
