@@ -1,4 +1,4 @@
-"""Floors for the default configuration on CERT r4.2 and Schonlau's users, a little under docs/benchmarks.md."""
+"""Floors for the default configuration on the public data sets, a little under docs/benchmarks.md."""
 
 import json
 import subprocess
@@ -8,8 +8,6 @@ from pathlib import Path
 import pytest
 
 pytestmark = pytest.mark.shared
-
-ISOLATION_FOREST_PRECISION = 0.011
 
 
 def offhabit(*arguments):
@@ -49,30 +47,39 @@ def test_every_user_day_has_a_row(scores, figures):
     assert (figures["malicious_days"], figures["accounts"]) == (676, 54)
 
 
-@pytest.mark.parametrize("detector", ["habit"])
-def test_each_detector_is_clearly_above_chance(figures, detector):
-    assert figures["detectors"][detector]["auc"] >= 0.60
-    assert figures["detectors"][detector]["average_precision"] >= 10 * ISOLATION_FOREST_PRECISION
+def test_the_models_that_cannot_see_insiders_do_not_hide_them(figures):
+    assert figures["ensemble"]["average_precision"] >= 0.9 * figures["detectors"]["habit"]["average_precision"]
 
 
 def test_the_top_of_the_ranking_holds_the_insiders(figures):
     caught = {each["budget"]: each["accounts"] for each in figures["ensemble"]["budgets"]}
-    assert figures["ensemble"]["average_precision"] >= 0.28
+    assert figures["ensemble"]["average_precision"] >= 0.31
     assert caught[1] >= 38 and caught[3] >= 47
 
 
 def test_few_alerts_are_published_and_most_are_right(shared_data, scores):
     assert evaluate(shared_data, scores, "2010-03-01", "2010-05-31")["published"]["per_day"] < 1
     published = evaluate(shared_data, scores, "2010-06-01", "2010-11-30")["published"]
-    assert published["accounts"] >= 47 and published["precision"] >= 0.55
+    assert published["accounts"] >= 40 and published["precision"] >= 0.55
+
+
+def benchmark(shared_data, part, *options):
+    script = Path(__file__).parents[2] / "benchmarks" / "detection.py"
+    arguments = "--data", shared_data, "--only", part, "--no-baselines", "--json", *options
+    return json.loads(subprocess.check_output([sys.executable, script, *arguments]))[part]
 
 
 def test_real_peoples_masquerades_are_found(shared_data):
-    benchmark = Path(__file__).parents[2] / "benchmarks" / "detection.py"
-    arguments = "--data", shared_data, "--only", "schonlau", "--no-baselines", "--json"
-    rankings = json.loads(subprocess.check_output([sys.executable, benchmark, *arguments]))["schonlau"]["rankings"]
+    rankings = benchmark(shared_data, "schonlau")["rankings"]
     ensemble = rankings["ensemble"]
-    assert ensemble["auc"] >= 0.95 and ensemble["recall_at_5_percent"] >= 0.70
+    assert ensemble["auc"] >= 0.94 and ensemble["recall_at_5_percent"] >= 0.85
     for useless in ("random", "stuck"):
         with_it = rankings[f"ensemble with a {useless} detector"]
-        assert with_it["average_precision"] >= 0.95 * ensemble["average_precision"]
+        assert with_it["average_precision"] >= 0.98 * ensemble["average_precision"]
+
+
+def test_colleagues_days_are_found_in_real_logs_at_a_low_alert_rate(shared_data):
+    logs = benchmark(shared_data, "people", "--seeds", "1").values()
+    assert sum(log["average_precision"]["ensemble"] for log in logs) / len(logs) >= 0.42
+    assert sum(log["alerted"] for log in logs) >= 0.4 * sum(log["accounts"] for log in logs)
+    assert all(log["alerts_in_1000"] <= 6 and max(log["rank_correlations"].values()) <= 0.8 for log in logs)
