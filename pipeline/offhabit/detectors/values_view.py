@@ -44,7 +44,7 @@ class ValuesView(msgspec.Struct, frozen=True):
 
     def name(self, entry: int) -> str:
         """The value in words."""
-        key, text = int(self.keys[entry]), self.texts[self.quoted[entry]]
+        key, text = int(self.keys[entry]), self.texts[int(self.quoted[entry])]
         kind, raw = key >> KIND_SHIFT, text.encode()
         if kind == RECIPIENT:
             for word in re.split(b"[ ,;<>]", raw.lower()):
