@@ -19,7 +19,7 @@ from offhabit.ensemble.sampler import posterior_rates
 from offhabit.ensemble.spells import Spells
 from offhabit.errors import UsageError
 from offhabit.settings import Settings
-from offhabit.settings.ensemble import PRIORS, SEEN_BY_OTHERS, EnsembleSettings
+from offhabit.settings.ensemble import PRIORS, SEEN_BY_OTHERS, EnsembleSettings, Prior
 
 # A published vote is expit((strength - 4) / 3). Stored alerts hold votes, so these cannot change.
 _VOTE_AT, _VOTE_SOFTNESS = 4.0, 3.0
@@ -27,6 +27,8 @@ _VOTE_AT, _VOTE_SOFTNESS = 4.0, 3.0
 _REFERENCE = 1e-9 - np.log(EnsembleSettings().miss_cost)
 # The least odds are proportional to the score beyond `flagrant`, and below it fall off with this power.
 _FLAGRANT_POWER = 24
+# In a window of this many users, a few incidents do not reach down to this quantile.
+_CROWD, _COMMON = 100, 0.95
 # Grave actions show in `habit`. Verdicts take less from its odds than their stakes add, and so never quiet one.
 _LEAST_HABIT_SHARE = 0.5
 # As a share of the prior. A long quiet spell must not make an incident ever harder to believe.
@@ -84,7 +86,8 @@ class Fusion:
         fit = self._fitted()
         strengths = _strengths(table, fit.scales)
         log_odds, seen = explain(self._ratios(strengths), fit.rates)
-        beyond = np.log(np.fmax(table / [prior.flagrant or np.inf for prior in self._priors], 1e-300))
+        flagrant = [_flagrant(own, prior) for own, prior in zip(table.T, self._priors, strict=True)]
+        beyond = np.log(np.fmax(table / flagrant, 1e-300))
         log_odds = np.maximum(log_odds, _REFERENCE + np.minimum(beyond, _FLAGRANT_POWER * beyond))
         score, kinds = pooled(log_odds)
         score[np.isnan(strengths).all(axis=1)] = np.nan
@@ -183,6 +186,13 @@ class Fusion:
         self._spells.set_state(unnest("spells", state))
         pins = np.column_stack([table("pins", len(state["pin_keys"])), state["pin_truth"]])
         self._pins, self._fit = dict(zip(state["pin_keys"].tolist(), pins, strict=True)), None
+
+
+def _flagrant(scores: Floats, prior: Prior) -> float:
+    """A scale that never widens would not notice a new log source, so there the bar rises with the window's scores."""
+    scored = scores[np.isfinite(scores)]
+    common = 0.0 if prior.widening or len(scored) < _CROWD else max(float(np.quantile(scored, _COMMON)), 0.0)
+    return (prior.flagrant or np.inf) + common
 
 
 def _strengths(scores: Floats, scales: list[Scale]) -> Floats:

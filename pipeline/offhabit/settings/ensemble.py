@@ -67,7 +67,13 @@ _MARK = _about("mark", "The score that 4% of a calm organisation's windows pass.
 _STEP = _about("step", "The rise in score that is e times rarer there.", "the past's", ge=1e-9, le=1e30)
 _WORTH = _about("worth", "The share of this kind that is worth an alert, before any `false` verdict.", gt=0, le=1)
 _WIDENING = _about("widening", "How much of a noisier past's step is added. At 0 the mark stays too.", ge=0, le=100)
-_FLAGRANT = _about("flagrant", "A score with a probability of at least 0.2, whatever the past.", "none", gt=0, le=1e30)
+_FLAGRANT = _about(
+    "flagrant",
+    "A score with a probability of at least 0.2, whatever the past. With no widening, a change for all raises it.",
+    "none",
+    gt=0,
+    le=1e30,
+)
 _FALL = _about("fall", "How many times as fast a score loses strength below the mark.", ge=1, le=100)
 
 
