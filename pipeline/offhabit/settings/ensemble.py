@@ -1,6 +1,6 @@
 """How the detectors' scores are combined."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from msgspec import Meta, field
 from msgspec.structs import asdict
@@ -49,47 +49,43 @@ PRIORS = {
 }
 
 
-def _about(part: str, text: str, otherwise: object = None, **bounds: Any) -> Meta:
+def _about(part: str, text: str, otherwise: object = None) -> Meta:
     """With the built-in values, so that the manual shows them."""
     usual = getattr(PLUG_IN, part)
     known = [f"`{name}` {value}" for name, prior in PRIORS.items() if (value := getattr(prior, part)) != usual]
     listed = "; ".join([*known, f"otherwise {otherwise or usual}"]).replace("'", "`").replace("`: ", "` ")
-    return Meta(description=f"{text} Built in: {listed}.", **bounds)
+    return Meta(description=f"{text} Built in: {listed}.")
 
 
-_PREVALENCE = _about("prevalence", "The share of user-windows that are of this kind.", ge=1e-9, le=0.02)
+_PREVALENCE = _about("prevalence", "The share of user-windows that are of this kind.")
 _SEEN_BY = _about("seen_by", "The chance that each other detector sees this kind too.", SEEN_BY_OTHERS)
-_WEIGHT = _about("weight", "How many windows of this kind the prior prevalence counts as.", ge=1, le=1e9)
-_TAIL = _about(
-    "tail", "The shape of its ordinary scores' Pareto tail. More makes an extreme prove less.", ge=0.01, le=1
-)
-_MARK = _about("mark", "The score that 4% of a calm organisation's windows pass.", "the past's", ge=-1e30, le=1e30)
-_STEP = _about("step", "The rise in score that is e times rarer there.", "the past's", ge=1e-9, le=1e30)
-_WORTH = _about("worth", "The share of this kind that is worth an alert, before any `false` verdict.", gt=0, le=1)
-_WIDENING = _about("widening", "How much of a noisier past's step is added. At 0 the mark stays too.", ge=0, le=100)
+_WEIGHT = _about("weight", "How many windows of this kind the prior prevalence counts as.")
+_TAIL = _about("tail", "The shape of its ordinary scores' Pareto tail. More makes an extreme prove less.")
+_MARK = _about("mark", "The score that 4% of a calm organisation's windows pass.", "the past's")
+_STEP = _about("step", "The rise in score that is e times rarer there.", "the past's")
+_WORTH = _about("worth", "The share of this kind that is worth an alert, before any `false` verdict.")
+_WIDENING = _about("widening", "How much of a noisier past's step is added. At 0 the mark stays too.")
 _FLAGRANT = _about(
     "flagrant",
     "A score with a probability of at least 0.2, whatever the past. With no widening, a change for all raises it.",
     "none",
-    gt=0,
-    le=1e30,
 )
-_FALL = _about("fall", "How many times as fast a score loses strength below the mark.", ge=1, le=100)
+_FALL = _about("fall", "How many times as fast a score loses strength below the mark.")
 
 
 class PriorSettings(Section, frozen=True):
     """What is believed of the detector NAME, and of the kind of strange that it looks for, before any log is seen."""
 
-    prevalence: Annotated[float, _PREVALENCE] | None = None
+    prevalence: Annotated[Annotated[float, Meta(ge=1e-9, le=0.02)] | None, _PREVALENCE] = None
     seen_by: Annotated[dict[str, Annotated[float, Meta(ge=1e-6, le=0.999)]], _SEEN_BY] = field(default_factory=dict)
-    weight: Annotated[float, _WEIGHT] | None = None
-    worth: Annotated[float, _WORTH] | None = None
-    tail: Annotated[float, _TAIL] | None = None
-    mark: Annotated[float, _MARK] | None = None
-    step: Annotated[float, _STEP] | None = None
-    widening: Annotated[float, _WIDENING] | None = None
-    fall: Annotated[float, _FALL] | None = None
-    flagrant: Annotated[float, _FLAGRANT] | None = None
+    weight: Annotated[Annotated[float, Meta(ge=1, le=1e9)] | None, _WEIGHT] = None
+    worth: Annotated[Annotated[float, Meta(gt=0, le=1)] | None, _WORTH] = None
+    tail: Annotated[Annotated[float, Meta(ge=0.01, le=1)] | None, _TAIL] = None
+    mark: Annotated[Annotated[float, Meta(ge=-1e30, le=1e30)] | None, _MARK] = None
+    step: Annotated[Annotated[float, Meta(ge=1e-9, le=1e30)] | None, _STEP] = None
+    widening: Annotated[Annotated[float, Meta(ge=0, le=100)] | None, _WIDENING] = None
+    fall: Annotated[Annotated[float, Meta(ge=1, le=100)] | None, _FALL] = None
+    flagrant: Annotated[Annotated[float, Meta(gt=0, le=1e30)] | None, _FLAGRANT] = None
 
     def __post_init__(self) -> None:
         if (self.mark is None) != (self.step is None):

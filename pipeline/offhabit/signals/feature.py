@@ -1,5 +1,7 @@
 """What a column of the feature matrix means."""
 
+from functools import lru_cache
+
 import msgspec
 
 
@@ -12,5 +14,10 @@ class Feature(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def name(self) -> str:
-        parts = (self.category, self.action, "failed" if self.failed else "", self.measure, self.entity)
-        return ".".join(part for part in parts if part)
+        return _name(self)
+
+
+@lru_cache(maxsize=4096)
+def _name(feature: Feature) -> str:
+    parts = (feature.category, feature.action, "failed" if feature.failed else "", feature.measure, feature.entity)
+    return ".".join(part for part in parts if part)
