@@ -56,7 +56,7 @@ def test_foreign_and_newer_records_are_told_apart():
         with pytest.raises(ForeignRecord):
             Assembler().add(record)
     with pytest.raises(OffhabitError, match="a newer offhabit wrote"):
-        Assembler().add(b"\x02" + next(to_records(Close()))[1:])
+        Assembler().add(bytes([transport.VERSION + 1]) + next(to_records(Close()))[1:])
 
 
 def test_a_shortcut_gives_what_the_records_hold_and_only_once_they_have_arrived():

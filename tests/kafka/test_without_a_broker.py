@@ -33,7 +33,7 @@ def test_an_unreachable_broker_is_one_line(command, capfd, monkeypatch):
         (["worker", "--stages", ","], "no stage ''"),
         (["worker", "--http", "nowhere"], "--http must be HOST:PORT"),
         (["alerts", "--broker", "127.0.0.1"], "broker must be HOST:PORT"),
-        (["alerts", "--provisional", "--schema", "ecs"], "final alerts only"),
+        (["alerts", "--provisional", "--report", "page.html"], "final alerts only"),
         (["send"], "name the files"),
         (["feedback", "abc", "maybe"], "true, false or undo"),
     ],

@@ -53,8 +53,8 @@ _DETAILS = {
 _PREFIX = re.compile(r"^(profile|user|properties)\.", re.IGNORECASE)  # Okta's
 _NOT_ACCOUNTS = frozenset(("group", "contact", "organizationalunit", "container", "computer", "domaindns"))
 _OPAQUE = r"^(?:[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}|00u\w{17})$"  # Entra's and Okta's ids
-_HEX = re.compile(r"X'((?:[0-9a-fA-F]{2})++)'")  # csvde writes so whatever is not ASCII
-_COMMON_NAME = re.compile(r"CN=((?:[^,\\]|\\.)++),", re.IGNORECASE)
+_HEX = re.compile(r"X'((?>[0-9a-fA-F]{2})++)'")  # csvde writes so whatever is not ASCII
+_COMMON_NAME = re.compile(r"CN=((?>[^,\\]|\\.)++),", re.IGNORECASE)
 _ZONE_NAME = re.compile(r"[A-Z][a-z]+/[\w/+-]+")
 
 

@@ -17,16 +17,16 @@ class Framed(NamedTuple):
     lines: list[int]  # on which each begins
 
 
-_STRING = rb'"(?:[^"\\\n]++|\\.)*+"'
-_SHORT_STRING = rb'"(?:[^"\\\n]|\\.){0,8192}+"'
+_STRING = rb'"(?>[^"\\\n]++|\\.)*+"'
+_SHORT_STRING = rb'"(?>[^"\\\n]|\\.){0,8192}+"'
 _PLAIN_MEMBER = rb"%s\s*+:\s*+(?:%s|[-\w.]{1,40}+)" % (_SHORT_STRING, _SHORT_STRING)
 _WRAPPER = rb'\{\s*+(?:%s\s*+,\s*+){0,8}"(?:%s)"\s*+:\s*+\[' % (_PLAIN_MEMBER, "|".join(WRAPPER_KEYS).encode())
-_BETWEEN_OBJECTS = re.compile(rb"(?:\](?:\s*+,\s*+%s){0,8}\s*+\}|[\s,\[\]]|%s)*+" % (_PLAIN_MEMBER, _WRAPPER))
-_TO_BRACE = re.compile(rb'(?:[^"{}]++|%s|"[^\n]*+)*+([{}])' % _STRING)
+_BETWEEN_OBJECTS = re.compile(rb"(?>\](?:\s*+,\s*+%s){0,8}\s*+\}|[\s,\[\]]|%s)*+" % (_PLAIN_MEMBER, _WRAPPER))
+_TO_BRACE = re.compile(rb'(?>[^"{}]++|%s|"[^\n]*+)*+([{}])' % _STRING)
 _DOCUMENT = re.compile(rb"\s*+(?:\[\s*+[{\]]|\{[ \t\r]*+\n|%s)" % _WRAPPER)
 _OBJECT_GOES_ON = re.compile(rb'\s*+\{[^\n]*+\n[ \t]*+"|\s*+\{[^\n]*?\},? ?\{"')
 _OBJECT_AND_COMMA = re.compile(rb"\s*+\{[^\n]*\},\r?\n")
-_XML_FILLER = re.compile(rb"(?:\s|<\?xml[^>]{0,200}>|</?Events(?:\s[^>]{0,200})?>|<!--[^>]{0,1000}>)*+")
+_XML_FILLER = re.compile(rb"(?>\s|<\?xml[^>]{0,200}>|</?Events(?:\s[^>]{0,200})?>|<!--[^>]{0,1000}>)*+")
 _XML_BOUNDARY = re.compile(rb"</Event>|(?=<Event[\s>])")
 
 

@@ -77,7 +77,7 @@ def with_window(before: Mapping[str, UserRises], ranking: Ranking, day: date) ->
 def told(rises: UserRises) -> UserRises:
     """After an alert."""
     return {
-        name: replace(rise, told=max(rise.days, _LEAST_DAYS_TOLD) if rise.total is None else rise.total)
+        name: replace(rise, told=float(max(rise.days, _LEAST_DAYS_TOLD)) if rise.total is None else rise.total)
         for name, rise in rises.items()
     }
 

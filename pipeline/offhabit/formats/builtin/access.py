@@ -9,8 +9,8 @@ from offhabit.reading.time_spellings import MONTHS
 
 LINE = re.compile(
     r"(.{1,1000}?) \[(\d\d)/([A-Za-z]{3})/(\d{4}):(\d\d:\d\d:\d\d(?:\.\d{1,9})?) ?([+-]\d{4})?\] "
-    r'"((?:[^"\\]++|\\.)*+)" (\d{3}|-) (\d++|-)'
-    r'(?: "(?:[^"\\]++|\\.)*+" "((?:[^"\\]++|\\.)*+)")?'
+    r'"((?>[^"\\]++|\\.)*+)" (\d{3}|-) (\d++|-)'
+    r'(?: "(?>[^"\\]++|\\.)*+" "((?>[^"\\]++|\\.)*+)")?'
 )
 # After the usual fields: bare, quoted, or under a name that says so. An upstream's address has a port.
 _FORWARDED = re.compile(

@@ -13,7 +13,7 @@ from offhabit.reading.time_spellings import MONTHS, read_moment
 from offhabit.reading.times import find_zone, to_utc
 from offhabit.reading.years import YearOf
 
-_FIELD = r"(?:[^|\\]++|\\.)*+"
+_FIELD = r"(?>[^|\\]++|\\.)*+"
 _HEADER = re.compile(rf" ?\d\|(?:{_FIELD}\|){{3}}({_FIELD})\|({_FIELD})\|{_FIELD}(?:\||$)")
 _KEY = re.compile(r"(?:^| )([\w.,\[\]-]++)=")
 _ESCAPE = re.compile(r"\\([\\=|])")

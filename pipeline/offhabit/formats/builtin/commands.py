@@ -10,7 +10,7 @@ _NAME = r"[\w.@][\w.@-]*+"
 _ACCOUNT_COMMANDS = {
     "usermod": rf".*?(?:-a?G|--groups)a?[ =](?:-a )?(?P<groups>[\w.,-]++).* (?P<user>{_NAME})$",
     "useradd": rf"(?:.*?(?:-m?G|--groups)[ =](?P<groups>[\w.,-]++))?.* (?P<user>{_NAME})$",
-    "adduser": rf"(?: --\S++)*+ (?P<user>{_NAME})(?: (?P<groups>{_NAME}))?$",
+    "adduser": rf"(?> --\S++)*+ (?P<user>{_NAME})(?: (?P<groups>{_NAME}))?$",
     "gpasswd": rf" (?:-a|--add) (?P<user>{_NAME}) (?P<groups>{_NAME})$",
     "passwd": rf"(?: --stdin)? (?P<user>{_NAME})$",
     "su": rf"(?: -l?| --login)? (?P<user>{_NAME})",

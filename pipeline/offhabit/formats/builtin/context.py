@@ -11,7 +11,7 @@ RENAMED = "="
 GUID = re.compile(r"[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}", re.IGNORECASE)
 # Characters of `details`, and of one setting in it: one long value must not push the others out.
 _DETAILS, _SETTING = 2000, 300
-_MAIL_ADDRESS = re.compile(r"(?<![\w.+'#-])[\w.+'#-]{1,128}+@[\w-]++(?:\.[\w-]++)++")
+_MAIL_ADDRESS = re.compile(r"(?<![\w.+'#-])[\w.+'#-]{1,128}+@[\w-]++(?>\.[\w-]++)++")
 _GUEST = re.compile(r"^(.*)_([^_]*)#ext#@.*", re.IGNORECASE)
 _SECRET_NAME = r"(?:password|passwd|pwd|secret|token|api[_-]?key|secret[_-]?(?:access[_-]?)?key)"
 _SECRET_SETTING = re.compile(rf"{_SECRET_NAME}$", re.IGNORECASE)

@@ -13,7 +13,7 @@ from offhabit.reading.years import YearOf
 _LINE = re.compile(
     rf"(?=[^=]*+=){FRONT}(?=(?:date|logver|timestamp|devname|itime|eventtime)=.{{0,400}}?\b(?:log_?id|devid)=)"
 )
-_PAIR = re.compile(r'\b(\w++)=(?:"((?:[^"\\]++|\\.)*+)"|([^\s,]*+))')
+_PAIR = re.compile(r'\b(\w++)=(?:"((?>[^"\\]++|\\.)*+)"|([^\s,]*+))')
 _ACTIONS = {
     "vpn": {"tunnel-up": "login", "ssl-login-fail": "login", "negotiate": "authentication", "tunnel-down": "logout"},
     "user": {"authentication": "authentication", "auth-logon": "login", "auth-logout": "logout"},

@@ -10,7 +10,7 @@ _MONTH = "|".join(name.title() for name in MONTHS if len(name) == 3)
 # It is tried on every line, so each pattern first looks ahead for a character that its record must have.
 FRONT = r"(?:\S++(?<!:)[ \t]++){0,7}?(?:<\d{1,3}>)?"
 # Any number of the words that times and addresses are made of, and two others.
-_STAMP_WORDS = rf"(?:(?:(?=[^\s\d]*+\d)[^\s\[%]++|:?(?:{_MONTH})|[A-Z]{{3,4}}:|[-:]) ++){{0,12}}+"
+_STAMP_WORDS = rf"(?>(?:(?=[^\s\d]*+\d)[^\s\[%]++|:?(?:{_MONTH})|[A-Z]{{3,4}}:|[-:]) ++){{0,12}}+"
 LONG_FRONT = rf"{_STAMP_WORDS}(?:[^\s\[%]++ ++{_STAMP_WORDS}){{0,2}}(?:<\d{{1,3}}>:?)?"
 _TIME = re.compile(
     rf"(?P<iso>\d{{4}}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d++)?(?:Z|[+-]\d\d:?\d\d)?)"

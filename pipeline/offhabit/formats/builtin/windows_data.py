@@ -47,7 +47,7 @@ _MESSAGES = {
     "14675": "Value Deleted",
 }
 _MESSAGE_CODE = re.compile(r"%%(\d++)")
-_COMMON_NAME = re.compile(r"CN=((?:[^,\\]++|\\.)++)", re.IGNORECASE)
+_COMMON_NAME = re.compile(r"CN=((?>[^,\\]++|\\.)++)", re.IGNORECASE)
 
 
 class Data(Shape, rename="pascal"):
