@@ -63,7 +63,7 @@ def test_a_shortcut_gives_what_the_records_hold_and_only_once_they_have_arrived(
     records = []
     writer = SimpleNamespace(write=lambda topic, record, partition: records.append(record))
     near = Assembler(None, cache := MessageCache("scores", 0))
-    sent = scores(0, {"bo": did(9)}, "habit")
+    _, sent = scores(0, {"bo": did(9)}, "habit")
     post(writer, "scores", [0], sent)
     wanted = codec.encode(sent)
     sent.scores[:] = 0
