@@ -124,6 +124,8 @@ class Results:
         decided += [f"{summary.suppressed:,} suppressed"] if summary.suppressed else []
         closed = f"{counted(summary.windows, 'window')} ({counted(self._user_windows, 'user-window')})"
         lines += [*self._on_ledger(), f"Closed {closed}: {', '.join(decided)}."]
+        if repeated := self._scan.pipeline.combiner.status().counts.repeated - self._before.repeated:
+            lines.append(f"Left out {counted(repeated, 'alert')} on a rise that has not doubled since its last alert.")
         left_open = () if goes_on else self._on_open_windows()
         return [*lines, *self._on_users(), *left_open, *self._on_late_events()]
 
