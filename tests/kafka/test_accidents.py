@@ -4,16 +4,20 @@ import json
 import random
 import signal
 from base64 import b64decode
+from contextlib import closing
 
 import pytest
+from confluent_kafka import TopicPartition
 from msgspec.structs import force_setattr
 
 from offhabit.errors import UsageError
 from offhabit.settings import Settings
 from offhabit.settings.kafka import KafkaSettings
 from offhabit.stages.input_ledger import InputLedger
-from offhabit_agents.broker.connection import connect
+from offhabit_agents.broker.connection import connect, open_consumer
 from offhabit_agents.broker.groups import require_groups
+from offhabit_agents.workers.intake import Intake
+from tests.kafka.broker import until
 from tests.kafka.scenes import assert_same_alerts, copies
 
 pytestmark = pytest.mark.kafka
@@ -48,6 +52,19 @@ def test_a_session_timeout_that_the_broker_forbids_is_refused_with_the_cause(bro
     force_setattr(settings.kafka, "session_timeout", "2h")
     with pytest.raises(UsageError, match=r'session_timeout is "2h", and the brokers allow .* to 1800 seconds'):
         require_groups(connect(settings), settings, ["any"])
+
+
+@pytest.mark.parametrize(("epoch", "first_read"), [(0, 6), (7, 0)])
+def test_ingest_resumes_only_after_the_very_record_that_it_committed(deploy, epoch, first_read):
+    """A commit of another epoch is what an unclean election leaves while no worker runs."""
+    deployment = deploy()
+    deployment.create_topics()
+    deployment.produce(copies(10))
+    with closing(open_consumer(deployment.settings, deployment.topics.group("ingest"))) as consumer:
+        consumer.commit(offsets=[TopicPartition(deployment.topics.raw, 0, 6, "", epoch)], asynchronous=False)
+    with closing(Intake(deployment.settings, deployment.admin, [deployment.topics.raw])) as intake:
+        batches = until(lambda: [batch for batch in intake.read() if batch.records], "a record")
+    assert batches[0].offsets[0] == first_read
 
 
 def test_a_topic_made_anew_is_read_whole_and_a_loss_with_no_offsets_left_is_counted(deploy):

@@ -16,6 +16,7 @@ from offhabit.settings.duration import microseconds
 from offhabit_agents.broker.connection import Partition, list_offsets, offsets, open_consumer
 from offhabit_agents.broker.contact import Contact
 from offhabit_agents.broker.groups import session_timeout_refused
+from offhabit_agents.broker.tails import was_replaced
 from offhabit_agents.broker.topics import Topics, identities_of
 from offhabit_agents.workers.cursor import Batch, Cursor, by_partition
 
@@ -111,22 +112,30 @@ class Intake:
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         owned, ids = sorted((each.topic, each.partition) for each in partitions), self._ids or {}
-        ends = self._ask(lambda: offsets(self._admin, owned, timeout=_ASK_SECONDS))
+        ends = self._ask(lambda: list_offsets(self._admin, owned, timeout=_ASK_SECONDS))
         firsts = self._ask(lambda: offsets(self._admin, owned, first=True, timeout=_ASK_SECONDS))
         cursors, starts = {}, []
         for found in self._ask(lambda: consumer.committed(partitions, timeout=_ASK_SECONDS)) if partitions else []:
             partition, topic_id = (found.topic, found.partition), ids[found.topic]
+            first, (end, leader_epoch) = firsts[partition], ends[partition]
             # The first release stored no id.
-            if found.offset >= 0 and (found.metadata or topic_id) == topic_id:
-                cursors[partition] = Cursor(partition, topic_id, found.offset, ends[partition], found.leader_epoch)
+            known = found.offset >= 0 and (found.metadata or topic_id) == topic_id
+            if known and None not in (found.leader_epoch, leader_epoch) and found.leader_epoch != leader_epoch:
+                known = not (first < found.offset <= end and self._was_replaced(found))
+            if known:
+                cursors[partition] = Cursor(partition, topic_id, found.offset, end, found.leader_epoch)
                 starts.append(found)
             else:
-                cursors[partition] = Cursor(partition, topic_id, firsts[partition], ends[partition])
+                cursors[partition] = Cursor(partition, topic_id, first, end)
                 starts.append(TopicPartition(*partition, OFFSET_BEGINNING))
         consumer.assign(starts)
         self._cursors = cursors
         self.assignments += 1
         log.info("ingest is ready, with partitions [%s]", ", ".join(f"{topic}:{number}" for topic, number in owned))
+
+    def _was_replaced(self, committed: TopicPartition) -> bool:
+        """Then the partition is read from its start, and the window stage drops what it has counted."""
+        return self._ask(lambda: was_replaced(self._settings, Topics(self._settings).group("ingest"), committed))
 
     def _revoked(self, *_: object) -> None:
         self._cursors = {}
