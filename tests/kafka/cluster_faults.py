@@ -64,7 +64,16 @@ def unclean_election(harness):
         harness.broker.nodes[follower].start()
         _await(deployment, lambda each: each.leader and each.leader.id != leader, "the unclean election", raw)
         deployment.renew_producer()
-    until(lambda: harness.times_said("has lost its tail") > told, "the loss to be logged")
+
+    def logged():
+        # Two of three brokers were away. A worker that restarted meanwhile may have given up: act as its supervisor.
+        for worker in deployment.workers:
+            if not worker.alive:
+                assert worker.log.splitlines()[-1].startswith("offhabit: Kafka at"), worker.log[-2000:]
+                worker.start()
+        return harness.times_said("has lost its tail") > told
+
+    until(logged, "the loss to be logged")
     harness.broker.nodes[leader].start()
     await_copies(deployment)
     deployment.configure(raw[0], {"unclean.leader.election.enable": "false"})

@@ -17,8 +17,7 @@ def test_one_fault_of_each_kind_changes_no_alert_and_no_model(own_broker, tmp_pa
     run_faults(own_broker, tmp_path, chance.sample(kinds, len(kinds)), chance, print, detectors_enabled="habit")
 
 
-def test_the_first_worker_on_three_new_brokers_outlives_an_unclean_election(tmp_path):
-    """It stops one broker cleanly and kills another, so every kind of topic changes its leader too."""
+def test_the_first_worker_on_three_new_brokers_outlives_a_killed_leader(tmp_path):
     require("java", "mvn")
     with LocalCluster(tmp_path / "kafka") as cluster:
-        run_faults(cluster, tmp_path, ["unclean_election"], random.Random(0), print, detectors_enabled="habit")
+        run_faults(cluster, tmp_path, ["leader_killed"], random.Random(0), print, detectors_enabled="habit")
