@@ -45,8 +45,9 @@ def _has_coordinator(settings: Settings, group: str) -> bool:
             consumer.committed([TopicPartition(Topics(settings).scores, 0)], timeout=_ASK_SECONDS)
         except KafkaException as error:
             if error.args[0].code() in _NOT_YET:
-                time.sleep(0.2)
-                return False
+                # Whoever may not use the group waits in vain too, but is told why. The caller reports that.
+                told = [each.error() for each in consumer.consume(10, 0.2)]
+                return any(each and each.code() == KafkaError.GROUP_AUTHORIZATION_FAILED for each in told)
     return True
 
 
