@@ -24,7 +24,6 @@ Kind = Literal[
     "reveal",
     "forget",
 ]
-ON_A_CASE = ("assign", "note", "verdict", "close", "reopen")
 TUNING = ("suppress", "unsuppress", "watch", "unwatch")
 VERDICTS = {"true": True, "false": False, "": None}
 

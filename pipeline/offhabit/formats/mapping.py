@@ -10,7 +10,6 @@ import polars as pl
 
 from offhabit.formats.draft import Drafts
 from offhabit.formats.format import Format, LineReader, ObjectReader, Row, TableReader
-from offhabit.formats.shapes import shape_of
 from offhabit.formats.values import is_failure
 from offhabit.reading.columns import as_text, map_distinct, text_column, trim_column
 from offhabit.reading.paths import Paths, Record, dig, splits
@@ -137,12 +136,6 @@ class MappedObjects:
 
 def paths_of(mapping: Mapping) -> list[str]:
     return [*(path for paths in mapping.fields.values() for path in several(paths)), *mapping.skip]
-
-
-def mapped(mapping: Mapping, marks: tuple[str, ...], fits: Callable[[Record], object], *tested: str) -> ObjectReader:
-    """`tested` are the paths that `fits` looks at, beside the mapping's own."""
-    shape = shape_of([*paths_of(mapping), *marks, *tested])
-    return ObjectReader(marks, fits, partial(MappedObjects, mapping), shape)
 
 
 def read_columns(mapping: Mapping, records: pl.Series, frame: pl.DataFrame) -> pl.DataFrame:

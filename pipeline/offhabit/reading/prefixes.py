@@ -12,8 +12,8 @@ _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[\d.,:+Z-]{0,20}+(?> [+-]\d{4})?+"
 _BSD = rf"(?:{_MONTH}) {{1,2}}\d\d?,? (?:\d{{4}} )?\d\d:\d\d:\d\d(?>\.\d{{1,9}})?+"
 _PRIORITY = r"(?>(?:\d{1,6} )?<\d{1,3}>)?+"
 _WORD = r"[^\s{<]\S*+(?<!:)"
-_DATA = r'(?:-|(?>\[(?>[^\]"]++|"(?>[^"\\]++|\\.)*+")*+\])++)'
-_RFC_5424 = rf"[12] (?P<time5>{_ISO}|-) (?P<host5>\S++) (?P<program5>\S++) \S++ \S++ (?:{_DATA} )?[ \ufeff]*+"
+STRUCTURED_DATA = r'(?:-|(?>\[(?>[^\]"]++|"(?>[^"\\]++|\\.)*+")*+\])++)'
+_RFC_5424 = rf"[12] (?P<time5>{_ISO}|-) (?P<host5>\S++) (?P<program5>\S++) \S++ \S++ (?:{STRUCTURED_DATA} )?[ \ufeff]*+"
 _TAG = r"(?P<program>[^\s:\[{]++)(?:\[[^\]]{0,40}+\])?:[ \t]*+"
 _WAZUH = rf"\d{{4}} {_BSD} (?:\([^)]{{0,128}}+\) )?(?=\S*?->)\S++ "
 # A record must begin right after the header. Further on, it could be a name that someone typed at a prompt.

@@ -12,6 +12,7 @@ from offhabit.formats.draft import Draft
 from offhabit.formats.format import Each, Format, LineReader, ObjectReader, shaped
 from offhabit.formats.shapes import Shape
 from offhabit.reading.paths import Record, dig
+from offhabit.reading.prefixes import STRUCTURED_DATA
 from offhabit.reading.time_spellings import MONTHS
 from offhabit.reading.years import YearOf
 
@@ -28,8 +29,7 @@ _STAMPED = re.compile(rf"{_PRIORITY}({_ISO}) ++{_TAG}")
 # Devices put all sorts of words between the time and a CEF record, but no sentence.
 _BEFORE_CEF = re.compile(r" *+(?>(?!CEF:)\S++(?<!:) ++){0,5}+(?:(?!CEF:)\S++ ++)?CEF:")
 _STAMPED_CEF = re.compile(rf"{_PRIORITY}(?:1 )?({_ISO}) (?=(\S++)){_BEFORE_CEF.pattern}")
-_DATA = r'(?:-|(?>\[(?>[^\]"]++|"(?>[^"\\]++|\\.)*+")*+\])++)'
-_RFC_5424 = re.compile(rf"{_PRIORITY}[12] ({_ISO}|-) (\S++) (\S++) \S++ \S++ (?:{_DATA}(?: |$))?[ \ufeff]*+")
+_RFC_5424 = re.compile(rf"{_PRIORITY}[12] ({_ISO}|-) (\S++) (\S++) \S++ \S++ (?:{STRUCTURED_DATA}(?: |$))?[ \ufeff]*+")
 _REMARK = re.compile(rf"-- [A-Z].* --$|{_PRIORITY}{_ISO} \S++ (?:last message repeated|-- MARK)")
 _WEB_SERVERS = frozenset(("nginx", "httpd", "apache", "apache2"))
 
