@@ -1,9 +1,10 @@
-"""Every stage, driven by a loop in one process."""
+"""Every stage, driven by one loop."""
 
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from itertools import chain
 
 import msgspec
 import polars as pl
@@ -29,6 +30,7 @@ from offhabit.messages import (
 )
 from offhabit.people.snapshot import Snapshot
 from offhabit.runner.ahead import ahead
+from offhabit.runner.model_process import ForDetectors, ModelProcess, shared_out
 from offhabit.runner.ordering import TimeOrder
 from offhabit.runner.store import Stored
 from offhabit.runner.strays import Strays
@@ -115,13 +117,26 @@ class Pipeline:
             yield from self.run_in_order(order, close)
 
     def run_in_order(
-        self, frames: Iterable[pl.DataFrame], close: bool = True, advance: Callable[[float], None] = lambda _: None
+        self,
+        frames: Iterable[pl.DataFrame],
+        close: bool = True,
+        advance: Callable[[float], None] = lambda _: None,
+        spare_cores: int = 0,
     ) -> Iterator[msgspec.Struct]:
-        """The same for rows in time order. The window stages run a few steps ahead of what is yielded."""
-        with closing(ahead(self._batched(self._describe(frames, close, advance)), _WINDOWS_AHEAD)) as batches:
+        """The same for rows in time order. The window stages run a few steps ahead of what is yielded.
+
+        With `spare_cores` the models run in other processes, and what they learned comes back at the end.
+        """
+        processes: list[ModelProcess] = []
+        outputs = self._describe(frames, close, advance)
+        with closing(ahead(self._batched(outputs, processes), _WINDOWS_AHEAD)) as batches, ExitStack() as running:
+            for stages in shared_out(self._stages(), spare_cores):
+                processes.append(running.enter_context(closing(ModelProcess(self._settings, stages))))
             for batch in batches:
                 for output in batch:
-                    yield from self._score(output)
+                    yield from self._score(output, processes)
+            for process in processes:
+                process.bring_back()
 
     def catch_up(
         self, frames: Iterable[pl.DataFrame], wall: int, advance: Callable[[float], None]
@@ -159,26 +174,29 @@ class Pipeline:
         self._latest = sorted(self._latest + events["time"].to_numpy()[-QUORUM:].tolist())[-QUORUM:]
 
     @staticmethod
-    def _batched(outputs: Iterable[Output]) -> Iterator[list[Output]]:
+    def _batched(outputs: Iterable[Output], processes: Sequence[ModelProcess]) -> Iterator[list[Output]]:
         """A window travels with its marker, so that both threads have real work at each step."""
         batch: list[Output] = []
         for output in outputs:
             batch.append(output)
+            for process in processes if isinstance(output, ForDetectors) else ():
+                process.send(output)
             if isinstance(output, Closed):
                 yield batch
                 batch = []
         yield batch
 
-    def _score(self, output: Output) -> Iterator[msgspec.Struct]:
+    def _score(self, output: Output, processes: Sequence[ModelProcess] = ()) -> Iterator[msgspec.Struct]:
         if isinstance(output, Late | Loss):
             yield output
             return
         if isinstance(output, Explanation | LatePart):
             yield from self.combiner.handle(output)
             return
-        for detector in self._detectors[output.shard].values():
-            for message in detector.handle(output):
-                yield from list(self.combiner.handle(message))
+        elsewhere = {name for process in processes for name in process.detectors}
+        answers = [it.handle(output) for name, it in self._detectors[output.shard].items() if name not in elsewhere]
+        for message in chain(*answers, *(process.answers() for process in processes)):
+            yield from list(self.combiner.handle(message))
 
     def _tell_windows(self, message: Message) -> Iterator[Output]:
         yield from self._deliver([(shard, message) for shard in range(len(self.windows))])

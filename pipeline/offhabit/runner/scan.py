@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 import polars as pl
 
+from offhabit.cores import usable_cores
 from offhabit.formats.reader import LogReader
 from offhabit.messages import Directory, Late
 from offhabit.people.directory import directory_of
@@ -22,6 +23,9 @@ from offhabit.runner.seen import Seen
 from offhabit.runner.store import FOLLOW_PART, Stored, locked, read_state, write_state
 from offhabit.runner.unread import UnreadLines
 from offhabit.settings import Settings
+
+# A process takes a second or two to start.
+ROWS_WORTH_PROCESSES = 100_000
 
 Advance = Callable[[float], None]
 Progress = Callable[[str, float | None], AbstractContextManager[Advance]]
@@ -67,7 +71,9 @@ class Scan:
             if not self._continues or (self.totals.overall.read and not self.lines_known):
                 self.totals.require_readable()
             with progress("Scoring", order.rows) as advance:
-                yield from self.outputs(partial(self.pipeline.run_in_order, close=close, advance=advance), order)
+                spare = usable_cores() - 1 if order.rows >= ROWS_WORTH_PROCESSES else 0
+                run = partial(self.pipeline.run_in_order, close=close, advance=advance, spare_cores=spare)
+                yield from self.outputs(run, order)
 
     def outputs(
         self, run: Callable[[Iterable[pl.DataFrame]], Iterator[msgspec.Struct]], order: TimeOrder
