@@ -1,11 +1,14 @@
 """A real Apache Kafka for the tests, on free loopback ports."""
 
+import os
 import random
 import signal
 import socket
 import subprocess
+import tempfile
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from offhabit.errors import OffhabitError
@@ -20,6 +23,10 @@ QUICK = {
     "broker.heartbeat.interval.ms": 500,
     "unclean.leader.election.interval.ms": 1000,
 }
+# These brokers are started often and do little, so compiling their code early costs more than it saves.
+_JAVA = (
+    "-Xmn128m -XX:Tier3InvocationThreshold=2000 -XX:Tier3MinInvocationThreshold=1000 -XX:Tier3CompileThreshold=10000"
+)
 
 
 def free_port():
@@ -30,11 +37,30 @@ def free_port():
 
 def until(condition, what, seconds=180):
     """The condition's first true value. The limit is generous, since it is only reached by a failure."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what() if callable(what) else what}"
-        time.sleep(0.1)
+        waited = time.monotonic() - started
+        assert waited < seconds, f"gave up waiting for {what() if callable(what) else what}"
+        time.sleep(min(0.1 + waited / 30, 1))
     return value
+
+
+@cache
+def _loaded_classes():
+    """A JVM's archive of the classes that a broker loads, which halves the cost of a start. A stale one is ignored."""
+    archive = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "offhabit", "kafka-classes.jsa")
+    if not archive.exists():
+        subprocess.run([LOCAL_KAFKA, "--fetch"], check=True)
+        with tempfile.TemporaryDirectory(dir=archive.parent) as scratch:
+            broker, made = LocalBroker(scratch), Path(scratch, archive.name)
+            broker.launch(f"-XX:ArchiveClassesAtExit={made}")
+            try:
+                broker.wait()
+            finally:
+                broker.stop(cleanly=True)
+            with suppress(FileNotFoundError):  # not every JVM makes one
+                made.replace(archive)
+    return f"-XX:SharedArchiveFile={archive}"
 
 
 class LocalBroker:
@@ -57,10 +83,13 @@ class LocalBroker:
         self.launch()
         return self.wait()
 
-    def launch(self):
+    def launch(self, classes=None):
+        environment = os.environ | {"JAVA_TOOL_OPTIONS": f"{_JAVA} {classes or _loaded_classes()}"}
         self._folder.mkdir(parents=True, exist_ok=True)
         with (self._folder / "broker.log").open("ab") as output:
-            self._process = subprocess.Popen(list(map(str, self._command)), stdout=output, stderr=output)
+            self._process = subprocess.Popen(
+                list(map(str, self._command)), env=environment, stdout=output, stderr=output
+            )
 
     def wait(self):
         def answers():

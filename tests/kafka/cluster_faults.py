@@ -3,10 +3,11 @@
 from confluent_kafka import KafkaException, TopicCollection
 
 from offhabit.errors import OffhabitError
-from offhabit_agents.broker.connection import connect
+from offhabit_agents.broker.connection import connect, offsets
+from offhabit_agents.broker.topics import partitions_of
 from tests.kafka.broker import until
 
-KINDS = ["leader_killed", "rolling_restart", "unclean_election"]
+KINDS = ["leader_killed", "rolling_restart", "unclean_election running", "unclean_election stopped"]
 
 
 def _partitions(deployment, names=None):
@@ -34,8 +35,17 @@ def _stop(harness, node, *, cleanly):
 
 
 def leader_killed(harness):
-    node = harness.chance.choice(_partitions(harness.deployment)).leader.id
+    """Clients that last heard of the dead broker as a leader, or as the controller, must find the new one."""
+    deployment = harness.deployment
+    names = [topic.name for topic in deployment.topics.all()]
+    node = harness.chance.choice(until(lambda: _partitions(deployment), "the partitions")).leader.id
+    asking_leaders, partitions = connect(deployment.settings), partitions_of(deployment.admin, names)
+    offsets(asking_leaders, partitions)
+    asking_controller = connect(deployment.settings)
+    until(lambda: asking_controller.list_topics(timeout=30).controller_id == node, "it to be named the controller")
     _stop(harness, node, cleanly=False)
+    offsets(asking_leaders, partitions, timeout=120)
+    assert partitions_of(asking_controller, names, timeout=120) == partitions
     harness.pause_until_counted()
     harness.broker.nodes[node].start()
     await_copies(harness.deployment)
@@ -48,8 +58,11 @@ def rolling_restart(harness):
         await_copies(harness.deployment)
 
 
-def unclean_election(harness):
-    """A copy of a raw partition is away while the leader takes records; then only that copy is left."""
+def unclean_election(harness, workers="running"):
+    """A copy of a raw partition is away while the leader takes records; then only that copy is left.
+
+    Workers that are `stopped` meanwhile find the partition grown past their commit again.
+    """
     deployment, traffic, raw = harness.deployment, harness.traffic, [harness.deployment.topics.raw]
     partition = _partitions(deployment, raw)[0]
     leader = partition.leader.id
@@ -60,17 +73,20 @@ def unclean_election(harness):
         _stop(harness, follower, cleanly=True)
         traffic.send_until(deployment, traffic.sent + 10 * traffic.partitions)
         harness.pause_until_counted()
+        if workers == "stopped":
+            assert [worker.stop() for worker in deployment.workers] == [0] * len(deployment.workers)
         harness.broker.nodes[leader].stop()
         harness.broker.nodes[follower].start()
         _await(deployment, lambda each: each.leader and each.leader.id != leader, "the unclean election", raw)
         deployment.renew_producer()
+        if workers == "stopped":
+            traffic.send_until(deployment, traffic.sent + 20 * traffic.partitions)
+            deployment.produce([])
+            for worker in deployment.workers:
+                worker.start()
 
     def logged():
-        # Two of three brokers were away. A worker that restarted meanwhile may have given up: act as its supervisor.
-        for worker in deployment.workers:
-            if not worker.alive:
-                assert worker.log.splitlines()[-1].startswith("offhabit: Kafka at"), worker.log[-2000:]
-                worker.start()
+        assert all(worker.alive for worker in deployment.workers), [worker.log[-2000:] for worker in deployment.workers]
         return harness.times_said("has lost its tail") > told
 
     until(logged, "the loss to be logged")

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import uuid
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
@@ -54,11 +54,27 @@ class Worker:
     def log(self):
         return self._earlier + self._log.read_text()
 
+    @property
+    def processes(self):
+        """Its own id, and those of its children."""
+        found = [self.process.pid]
+        for path in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                if int(path.read_text().rpartition(")")[2].split()[1]) == self.process.pid:
+                    found.append(int(path.parent.name))
+        return found
+
+    def signal_all(self, how):
+        for process in self.processes if self.alive else ():
+            with suppress(ProcessLookupError):
+                os.kill(process, how)
+
     def fill_disk(self):
         """No file of its may grow past a kilobyte. Its log is emptied, and so has room for its last words."""
         self._earlier = self.log
         self._log.write_bytes(b"")
-        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (1024, 1024))
+        for process in self.processes:
+            resource.prlimit(process, resource.RLIMIT_FSIZE, (1024, 1024))
 
     @property
     def alive(self):
@@ -74,12 +90,15 @@ class Worker:
         except OSError:
             return 0, ""
 
-    def samples(self):
-        return [each for family in text_string_to_metric_families(self.get("/metrics")[1]) for each in family.samples]
+    def samples(self, name=""):
+        """Those whose names start so. Parsing them all would be most of a wait's cost."""
+        text = "\n".join(line for line in self.get("/metrics")[1].splitlines() if line.startswith(name))
+        return [each for family in text_string_to_metric_families(text) for each in family.samples]
 
     def metric(self, name, **labels):
         """The sum of the samples that have these labels."""
-        return sum(each.value for each in self.samples() if each.name == name and labels.items() <= each.labels.items())
+        samples = [each for each in self.samples(name) if each.name == name]
+        return sum(each.value for each in samples if labels.items() <= each.labels.items())
 
     def wait_for(self, condition, what):
         def holds():
@@ -104,10 +123,11 @@ class Worker:
 class Deployment:
     """`variables` are settings by the names of their variables, such as `window_idle="2s"`."""
 
-    def __init__(self, broker, folder, *, program=OFFHABIT, **variables):
+    def __init__(self, broker, folder, *, program=OFFHABIT, processes=1, **variables):
         self.folder = Path(folder)
         self.workers = []
         self._program = program
+        self._processes = processes
         own = {"broker": broker, "prefix": f"test-{uuid.uuid4().hex[:8]}", "kafka_session_timeout": "6s"} | variables
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith("OFFHABIT_")}
         self.environment |= _as_variables(own)
@@ -125,14 +145,16 @@ class Deployment:
 
     def __exit__(self, *_):
         for worker in self.workers:
-            worker.stop(signal.SIGKILL)
+            worker.signal_all(signal.SIGKILL)
+            worker.ended()
         names = {name for name, _ in partitions_of(self.admin, [topic.name for topic in self.topics.all()])}
         for answer in self.admin.delete_topics(list(names)).values() if names else ():
             answer.result()
 
     def new_worker(self, *flags, program=None):
         folder = self.folder / f"worker-{uuid.uuid4().hex[:6]}"
-        return Worker([*(program or self._program), "worker", *map(str, flags)], self.environment, folder)
+        environment = self.environment | ({} if program else {"OFFHABIT_PROCESSES": str(self._processes)})
+        return Worker([*(program or self._program), "worker", *map(str, flags)], environment, folder)
 
     def start_worker(self, *flags):
         self.workers.append(self.new_worker(*flags).start())
@@ -173,7 +195,7 @@ class Deployment:
 
     def ledger(self):
         """As the workers serve it."""
-        samples = [each for worker in self.workers for each in worker.samples() if each.name == "offhabit_ledger"]
+        samples = [each for worker in self.workers for each in worker.samples("offhabit_ledger{")]
         by_shard = {(each.labels["entry"], each.labels["shard"]): int(each.value) for each in samples}
         totals = Counter()
         for (entry, _), value in by_shard.items():

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import traceback
 import uuid
 from bisect import bisect
 from collections import Counter
@@ -41,6 +42,7 @@ KINDS = [
     *("join", "leave", "freeze", "freeze_in_checkpoint", "broker_down", "broker_frozen", "refuse_write"),
     *("compact", "empty_changelog", "add_partition", "topic_anew", "skewed_clock", "full_disk"),
 ]
+_FAILED_ROUNDS = 5  # end a long run
 _SKEW_SECONDS = 60  # within the grace of live traffic
 
 
@@ -68,7 +70,8 @@ class Harness:
             started, (name, *details) = time.monotonic(), kind.split()
             with nullcontext() if kind == "upgrade" else self.traffic.flowing(deployment, len(kinds) - number):
                 time.sleep(self.chance.uniform(0.2, 1.5))
-                getattr(cluster_faults, name)(self) if kind in cluster_faults.KINDS else getattr(self, name)(*details)
+                strike = partial(getattr(cluster_faults, name), self) if kind in cluster_faults.KINDS else None
+                (strike or getattr(self, name))(*details)
                 self._settle()
             report(f"{kind}: {len(self._workers)} running after {time.monotonic() - started:.0f} s")
         deployment.run("send", "--close")
@@ -174,7 +177,7 @@ class Harness:
 
     def kill_after(self, step):
         worker = self._spring(step, signal.SIGKILL)
-        assert worker.ended() == -signal.SIGKILL
+        assert worker.ended() in (-signal.SIGKILL, 128 + signal.SIGKILL)  # the latter if a child was caught
         self._restart(worker)
 
     def join(self):
@@ -194,21 +197,19 @@ class Harness:
             frozen = self._spring(step, signal.SIGSTOP)
         else:
             frozen = self._holder(self.chance.choice(self._stages))
-            frozen.process.send_signal(signal.SIGSTOP)
+        frozen.signal_all(signal.SIGSTOP)
         others = [worker for worker in self._workers if worker is not frozen]
 
         def succeeded():
             self._nudge()
-            return all(
-                any(worker.metric("offhabit_state_bytes", stage=stage, shard=str(shard)) for worker in others)
-                for stage in self._stages
-                for shard in range(self.deployment.topics.shards(stage))
-            )
+            held = [each for worker in others for each in worker.samples("offhabit_state_bytes") if each.value]
+            shards = {(each.labels["stage"], each.labels["shard"]) for each in held}
+            return len(shards) == sum(map(self.deployment.topics.shards, self._stages))
 
         until(succeeded, "the others to take over")
         for _ in range(10):  # long enough for checkpoints of their own
             self._nudge()
-        frozen.process.send_signal(signal.SIGCONT)
+        frozen.signal_all(signal.SIGCONT)
         time.sleep(1)
 
     def freeze_in_checkpoint(self):
@@ -330,7 +331,26 @@ def run_faults(broker, folder, kinds, chance, report=lambda _: None, *, live=Fal
     variables |= {"kafka_session_timeout": f"{SESSION_SECONDS}s", "kafka_checkpoint_interval": "1s", "shards": 2}
     program = [sys.executable, rigged_worker.__file__]
     with Deployment(broker.address, folder, program=program, **variables, **dict(traffic.variables)) as deployment:
-        Harness(broker, deployment, traffic, chance).run(kinds, report)
+        try:
+            Harness(broker, deployment, traffic, chance).run(kinds, report)
+        except Exception:
+            for worker in deployment.workers:
+                worker.signal_all(signal.SIGUSR1)
+            time.sleep(2)
+            raise
+
+
+def _rounds(kinds, size, traffic, chance):
+    """Whether each is live, and its faults. Each kind strikes once in a kind of traffic before any does again."""
+    left = {False: [], True: []}
+    for number in itertools.count():
+        live = traffic == "live" if traffic else number % 2 == 1
+        if not left[live]:
+            # The upgrade is made in the middle of a replay.
+            others = [kind for kind in chance.sample(kinds, len(kinds)) if kind != "upgrade"]
+            left[live] = ["upgrade"] * ("upgrade" in kinds and not live) + others
+        yield live, left[live][:size]
+        del left[live][:size]
 
 
 def main():
@@ -343,25 +363,35 @@ def main():
         "--only", choices=[*KINDS, *cluster_faults.KINDS, "upgrade"], action="append", help="may be repeated"
     )
     parser.add_argument("--detectors", default=",".join(Settings().detectors.enabled))
+    parser.add_argument("--processes", type=int, default=1, help="of each worker")
+    parser.add_argument("--round", type=int, default=14, help="faults between two comparisons with a scan")
     options = parser.parse_args()
-    chance, done, say = random.Random(options.seed), [], partial(print, flush=True)
+    chance, passed, failures, say = random.Random(options.seed), [], 0, partial(print, flush=True)
     kinds = options.only or [*KINDS, *cluster_faults.KINDS * (options.brokers > 1), "upgrade"]
+    rounds = enumerate(_rounds(kinds, options.round, options.traffic, chance))
     folder = Path(tempfile.mkdtemp(prefix="offhabit-faults-"))
     say(f"Logs are in {folder} until the run has passed.")
-    with (LocalBroker if options.brokers == 1 else LocalCluster)(folder / "kafka") as broker:
-        for number in itertools.count():
-            live = options.traffic == "live" if options.traffic else number % 2 == 1
-            # The upgrade is made in the middle of a replay.
-            first = ["upgrade"] * ("upgrade" in kinds and not live)
-            others = [kind for kind in chance.sample(kinds, len(kinds)) if kind != "upgrade"]
-            if not (schedule := (first + others)[: options.faults - len(done)]):
-                break
-            (place := folder / str(number)).mkdir()
-            run_faults(broker, place, schedule, chance, say, live=live, detectors_enabled=options.detectors)
-            done += schedule
-            say(f"Same alerts and models, and a ledger that balances, after {len(done)} faults.")
+    variables = {"detectors_enabled": options.detectors, "processes": options.processes}
+    while len(passed) < options.faults and failures < _FAILED_ROUNDS:
+        # A failure may leave a broker down, so the next round gets a new cluster.
+        with (LocalBroker if options.brokers == 1 else LocalCluster)(folder / f"kafka-{failures}") as broker:
+            while len(passed) < options.faults:
+                number, (live, schedule) = next(rounds)
+                schedule = schedule[: options.faults - len(passed)]
+                (place := folder / str(number)).mkdir()
+                say(f"Round {number}, {'live' if live else 'replay'}: {', '.join(schedule)}")
+                try:
+                    run_faults(broker, place, schedule, chance, say, live=live, **variables)
+                except Exception:
+                    failures += 1
+                    say(f"Round {number} FAILED.\n{traceback.format_exc()}")
+                    break
+                passed += schedule
+                say(f"Same alerts and models, and a ledger that balances, after {len(passed)} faults.")
+    print(json.dumps(Counter(passed), indent=2))
+    if failures:
+        sys.exit(f"{failures} rounds failed.")
     shutil.rmtree(folder)
-    print(json.dumps(Counter(done), indent=2))
 
 
 if __name__ == "__main__":

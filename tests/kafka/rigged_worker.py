@@ -1,11 +1,15 @@
 """`offhabit`, with a trap after each step of the checkpoint routine.
 
 The file named by OFFHABIT_TEST_TRAP arms it, with a step, the start of a stage's name and a signal for the process.
-OFFHABIT_TEST_SKEW sets the process's clock wrong, by so many seconds.
+OFFHABIT_TEST_SKEW sets the process's clock wrong, by so many seconds. SIGUSR1 logs where its threads and tasks are.
 """
 
+import asyncio
+import faulthandler
 import json
 import os
+import signal
+import sys
 import threading
 import time
 from functools import wraps
@@ -23,15 +27,24 @@ def _rig(owner, step):
     def rigged(*arguments):
         result = original(*arguments)
         try:
-            wanted_step, stage, signal = json.loads(trap.read_text())
+            wanted_step, stage, how = json.loads(trap.read_text())
             if wanted_step == step and threading.current_thread().name.startswith(stage):
                 trap.unlink()
-                os.kill(os.getpid(), signal)
+                os.kill(os.getpid(), how)
         except (FileNotFoundError, ValueError):
             pass
         return result
 
     setattr(owner, step, rigged)
+
+
+def _log_tasks(*_):
+    for task in asyncio.all_tasks():
+        step, places = task.get_coro(), []
+        while frame := getattr(step, "cr_frame", None):
+            places.append(f"{frame.f_code.co_name}:{frame.f_lineno}")
+            step = step.cr_await
+        print("task", *places, file=sys.stderr)
 
 
 if __name__ == "__main__":
@@ -46,4 +59,6 @@ if __name__ == "__main__":
     skew, true_time = int(os.environ.get("OFFHABIT_TEST_SKEW", 0)), time.time_ns
     time.time_ns = lambda: true_time() + skew * 10**9
     time.time = lambda: time.time_ns() / 1e9
+    signal.signal(signal.SIGUSR1, _log_tasks)
+    faulthandler.register(signal.SIGUSR1, chain=True)
     main()

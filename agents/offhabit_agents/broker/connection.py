@@ -31,7 +31,13 @@ CONTACT_SECONDS = 8
 REQUEST_SECONDS = 30
 _LASTING = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.UNKNOWN_TOPIC_OR_PART)
 
+# An admin client, unlike the others, does not look for a leader or a controller that has gone. It asks the one that it
+# knows until its next refresh, which by default is five minutes away.
+_REFRESH_SECONDS = 3
+_FIRST_TRY_SECONDS = 2
+
 _NEW_LEADER = (
+    KafkaError._TIMED_OUT,
     KafkaError.FENCED_LEADER_EPOCH,
     KafkaError.UNKNOWN_LEADER_EPOCH,
     KafkaError.NOT_LEADER_FOR_PARTITION,
@@ -74,6 +80,8 @@ _DIAGNOSES = [
     ("connection refused", "connection refused", _CHECK_ADDRESS),
     ("failed to resolve", "no host has that name", _CHECK_ADDRESS),
 ]
+
+log = logging.getLogger(__name__)
 
 # librdkafka reports each failed attempt. What matters reaches us as an error, and is told once.
 _client_log = logging.getLogger("librdkafka")
@@ -193,7 +201,11 @@ def kafka_errors(settings: Settings) -> Iterator[None]:
         raise OffhabitError(f"Kafka at {clusters_of(settings)}: {reason_of(error)}") from None
 
 
-class Unreachable(OffhabitError):
+class Unavailable(OffhabitError):
+    """Kafka may be back later."""
+
+
+class Unreachable(Unavailable):
     def __init__(self, broker: str, cause: str, remedy: str) -> None:
         super().__init__(f"cannot reach Kafka at {broker}: {cause}")
         self.remedy = remedy
@@ -212,8 +224,12 @@ def _connect(settings: Settings) -> AdminClient:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             errors.append(error)
 
-    config: dict[str, Any] = client_config(settings) | {"error_cb": remember}
-    admin = AdminClient(config)
+    more: dict[str, Any] = {
+        "error_cb": remember,
+        "topic.metadata.refresh.interval.ms": 1000 * _REFRESH_SECONDS,
+        "metadata.max.age.ms": 300_000,
+    }
+    admin = AdminClient(client_config(settings) | more)
     deadline = time.monotonic() + CONTACT_SECONDS
     while True:
         try:
@@ -253,10 +269,10 @@ def list_offsets(
     wanted = {TopicPartition(topic, number): spec for topic, number in partitions}
     if not wanted:
         return {}
-    deadline = time.monotonic() + timeout
+    deadline, seconds = time.monotonic() + timeout, min(timeout, _FIRST_TRY_SECONDS)
     while True:
         try:
-            answers = admin.list_offsets(wanted, isolation_level=_UNCOMMITTED, request_timeout=timeout)
+            answers = admin.list_offsets(wanted, isolation_level=_UNCOMMITTED, request_timeout=seconds)
             found = {(asked.topic, asked.partition): answer.result() for asked, answer in answers.items()}
             if any(each.offset < 0 for each in found.values()):  # a leader that timed out or hung up
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "a partition's leader did not answer"))
@@ -264,10 +280,11 @@ def list_offsets(
         except KafkaException as error:
             if error.args[0].code() not in _NEW_LEADER or time.monotonic() > deadline:
                 raise
-        # The admin client would go on asking the leader that it knows, for many minutes.
+        # Short tries find a new leader soon, and longer ones let a slow one answer.
         time.sleep(0.1)
+        seconds = max(0.1, min(2 * seconds, deadline - time.monotonic()))
         for topic in {partition.topic for partition in wanted}:
-            admin.list_topics(topic, timeout=timeout)
+            admin.list_topics(topic, timeout=seconds)
 
 
 def about_groups(ask: Callable[P, Answers], *arguments: P.args, **options: P.kwargs) -> Answers:
@@ -281,12 +298,27 @@ def about_groups(ask: Callable[P, Answers], *arguments: P.args, **options: P.kwa
         time.sleep(0.2)
 
 
+class Wait:
+    """One wait for Kafka, which is logged every half minute that it lasts."""
+
+    def __init__(self) -> None:
+        self._since = self._said = time.monotonic()
+
+    def pause(self, error: KafkaException | Unavailable) -> None:
+        if (now := time.monotonic()) - self._said >= REQUEST_SECONDS:
+            self._said = now
+            reason = reason_of(error) if isinstance(error, KafkaException) else error
+            log.warning("still waiting for Kafka after %.0f s: %s", now - self._since, reason)
+        time.sleep(0.5)
+
+
 def persistently(ask: Callable[P, T], *arguments: P.args, **options: P.kwargs) -> T:
     """For a running worker, which outwaits a broker that is away."""
+    wait = Wait()
     while True:
         try:
             return ask(*arguments, **options)
-        except KafkaException as error:
-            if error.args[0].code() in _LASTING:
+        except (KafkaException, Unavailable) as error:
+            if isinstance(error, KafkaException) and error.args[0].code() in _LASTING:
                 raise
-            time.sleep(1)
+            wait.pause(error)

@@ -8,7 +8,14 @@ from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType
 
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.settings import Settings
-from offhabit_agents.broker.connection import REQUEST_SECONDS, Answers, about_groups, open_consumer, session_seconds
+from offhabit_agents.broker.connection import (
+    REQUEST_SECONDS,
+    Answers,
+    Unavailable,
+    about_groups,
+    open_consumer,
+    session_seconds,
+)
 from offhabit_agents.broker.topics import ASK_DOCTOR, Topics
 
 _ASK_SECONDS = 2
@@ -30,7 +37,7 @@ def describe_groups(admin: AdminClient, settings: Settings, groups: list[str]) -
     for group in groups:
         while not _has_coordinator(settings, group):
             if time.monotonic() > deadline:
-                raise OffhabitError(
+                raise Unavailable(
                     f"Kafka has no coordinator for the consumer group {group}: "
                     "check that at least offsets.topic.replication.factor brokers run"
                 )

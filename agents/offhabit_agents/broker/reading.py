@@ -16,8 +16,11 @@ _PATIENCE_SECONDS = 60
 _QUIET_SECONDS = 5
 
 
-def open_reader(settings: Settings, starts: Mapping[Partition, int], group: str = "reader") -> Consumer:
-    consumer = open_consumer(settings, Topics(settings).group(group))
+def open_reader(
+    settings: Settings, starts: Mapping[Partition, int], group: str = "reader", *, uncommitted: bool = False
+) -> Consumer:
+    more = {"isolation.level": "read_uncommitted"} if uncommitted else {}
+    consumer = open_consumer(settings, Topics(settings).group(group), more)
     consumer.assign([TopicPartition(topic, number, offset) for (topic, number), offset in starts.items()])
     return consumer
 

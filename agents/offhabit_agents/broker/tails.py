@@ -9,13 +9,14 @@ from contextlib import closing
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from offhabit.settings import Settings
-from offhabit_agents.broker.connection import REQUEST_SECONDS, open_consumer
+from offhabit_agents.broker.connection import REQUEST_SECONDS
+from offhabit_agents.broker.reading import open_reader
 
 
-def was_replaced(settings: Settings, group: str, committed: TopicPartition) -> bool:
+def was_replaced(settings: Settings, committed: TopicPartition) -> bool:
     """The last record that was read must lie between the partition's ends."""
-    with closing(open_consumer(settings, group, {"isolation.level": "read_uncommitted"})) as consumer:
-        consumer.assign([TopicPartition(committed.topic, committed.partition, committed.offset - 1)])
+    last = {(committed.topic, committed.partition): committed.offset - 1}
+    with closing(open_reader(settings, last, "ingest", uncommitted=True)) as consumer:
         record = consumer.poll(REQUEST_SECONDS)
         error = KafkaError(KafkaError._TIMED_OUT) if record is None else record.error()
         if error and error.code() != KafkaError._PARTITION_EOF:

@@ -13,7 +13,7 @@ from confluent_kafka.admin import AdminClient
 from offhabit.errors import OffhabitError
 from offhabit.settings import Settings
 from offhabit.settings.duration import microseconds
-from offhabit_agents.broker.connection import Partition, list_offsets, offsets, open_consumer
+from offhabit_agents.broker.connection import Partition, Wait, list_offsets, offsets, open_consumer
 from offhabit_agents.broker.contact import Contact
 from offhabit_agents.broker.groups import session_timeout_refused
 from offhabit_agents.broker.tails import was_replaced
@@ -95,6 +95,7 @@ class Intake:
 
     def _ask(self, question: Callable[[], T]) -> T:
         """Outwaits a broker that is away."""
+        wait = Wait()
         while True:
             try:
                 return question()
@@ -104,7 +105,7 @@ class Intake:
                 if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                     self._check_ids()
                 self._contact.check()
-                time.sleep(0.5)
+                wait.pause(error)
 
     def _check_ids(self) -> None:
         if self._ask(lambda: identities_of(self._admin, self._names, _ASK_SECONDS)) != self._ids:
@@ -135,7 +136,7 @@ class Intake:
 
     def _was_replaced(self, committed: TopicPartition) -> bool:
         """Then the partition is read from its start, and the window stage drops what it has counted."""
-        return self._ask(lambda: was_replaced(self._settings, Topics(self._settings).group("ingest"), committed))
+        return self._ask(lambda: was_replaced(self._settings, committed))
 
     def _revoked(self, *_: object) -> None:
         self._cursors = {}

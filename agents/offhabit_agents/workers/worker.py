@@ -9,6 +9,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -20,7 +21,7 @@ from confluent_kafka.admin import AdminClient
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.settings import Settings
 from offhabit_agents import metrics
-from offhabit_agents.broker.connection import connect, offsets, reason_of
+from offhabit_agents.broker.connection import connect, offsets, persistently, reason_of
 from offhabit_agents.broker.contact import Contact, LostCluster
 from offhabit_agents.broker.groups import require_groups
 from offhabit_agents.broker.log_cluster import clusters_of, of_log_cluster
@@ -37,6 +38,7 @@ log = logging.getLogger(__name__)
 
 DEFAULT_HTTP = ("127.0.0.1", 9464)
 
+_RESTARTED = "_OFFHABIT_RESTARTED"  # in the environment of a worker that has started itself again
 _WATCH_SECONDS = 1
 _FINISH_SECONDS = 20
 _LEAVE_SECONDS = 5
@@ -62,15 +64,24 @@ def run_worker(settings: Settings, stages: list[str], state: Path, http: tuple[s
     health = Health(stages)
     with ExitStack() as stack:
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, lambda *_: sys.exit(0)))
-        admin = connect(settings)
+        # A first start fails quickly, since the settings may be wrong. A restart outwaits Kafka, like a running worker.
+        admin = None if _RESTARTED in os.environ else connect(settings)
         tables = stack.enter_context(claimed(state))
         _serve(stack, health, http)
-        ensure_topics(admin, settings)
-        require_groups(admin, settings, [Topics(settings).group(name) for name in stages])
-        if "ingest" in stages and (theirs := of_log_cluster(settings)):
-            require_groups(connect(theirs), theirs, [Topics(theirs).group("ingest")])
+        check = partial(_checked, admin, settings, stages)
+        admin = persistently(check) if admin is None else check()
         seed(admin, settings, state)
         uvloop.run(_Worker(settings, admin, tables, health).run(stages))
+
+
+def _checked(admin: AdminClient | None, settings: Settings, stages: list[str]) -> AdminClient:
+    """A client of a cluster that has the topics, and lets the stages join their groups."""
+    admin = connect(settings) if admin is None else admin
+    ensure_topics(admin, settings)
+    require_groups(admin, settings, [Topics(settings).group(name) for name in stages])
+    if "ingest" in stages and (theirs := of_log_cluster(settings)):
+        require_groups(connect(theirs), theirs, [Topics(theirs).group("ingest")])
+    return admin
 
 
 def _serve(stack: ExitStack, health: Health, http: tuple[str, int] | None) -> None:
@@ -117,7 +128,7 @@ class _Worker:
         await asyncio.wait([asyncio.create_task(_leave(agent)) for agent in agents], timeout=_LEAVE_SECONDS)
         logging.shutdown()
         if isinstance(self._failure, LostCluster) and not self._asked_to_stop:
-            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+            os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_RESTARTED: "1"})
         # A thread may be waiting for a broker that is away, and Python would wait for it.
         os._exit(code)
 
