@@ -193,10 +193,7 @@ class Harness:
     def freeze(self, step=None):
         if len(self._workers) == 1:
             self._start_another().ready()
-        if step:
-            frozen = self._spring(step, signal.SIGSTOP)
-        else:
-            frozen = self._holder(self.chance.choice(self._stages))
+        frozen = self._spring(step, signal.SIGSTOP) if step else self._holder(self.chance.choice(self._stages))
         frozen.signal_all(signal.SIGSTOP)
         others = [worker for worker in self._workers if worker is not frozen]
 

@@ -23,14 +23,18 @@ pytestmark = pytest.mark.kafka
 FORGETFUL_WORKER = """
 import os
 from offhabit.cli import main
+from offhabit_agents.broker import connection
 from offhabit_agents.broker.contact import Contact, LostCluster
 
-def lost(self):
-    raise LostCluster("lost")
+def check(self):
+    if os.path.exists(os.environ["OFFHABIT_TEST_TRAP"]):
+        raise LostCluster("lost")
 
-if "WAS_LOST" not in os.environ:
+if "WAS_LOST" in os.environ:
+    connection.CONTACT_SECONDS = connection.TELL_SECONDS = 0
+else:
     os.environ["WAS_LOST"] = "yes"
-    Contact.check = lost
+    Contact.check = check
 main()
 """
 
@@ -63,17 +67,21 @@ def test_a_client_that_has_lost_the_cluster_is_told_from_a_cluster_that_is_away(
             contact.Contact(up, lost).check()
 
 
-def test_a_worker_whose_client_has_lost_the_cluster_starts_again(deploy, tmp_path):
+def test_a_worker_whose_client_has_lost_the_cluster_starts_again_and_waits_for_it(own_broker, tmp_path):
     script = tmp_path / "forgetful.py"
     script.write_text(FORGETFUL_WORKER)
-    deployment = deploy(program=[sys.executable, str(script)])
-    deployment.create_topics()
-    deployment.produce(copies(50))
-    worker = deployment.start_worker()
-    worker.wait_for(lambda: "starts again" in worker.log, "it to notice")
-    deployment.run("send", "--close")
-    assert deployment.counted() == {"mirel": 50}
-    assert worker.stop() == 0
+    program = [sys.executable, str(script)]
+    with Deployment(own_broker.address, tmp_path, program=program, detectors_enabled="habit") as deployment:
+        worker = deployment.start_worker().ready()
+        deployment.produce(copies(50))
+        with own_broker.frozen():
+            worker.trap.touch()
+            worker.wait_for(lambda: "still waiting for Kafka" in worker.log.partition("starts again")[2], "it to wait")
+            assert worker.get("/readyz")[0] == 503
+        worker.ready()
+        deployment.run("send", "--close")
+        assert deployment.counted() == {"mirel": 50}
+        assert worker.stop() == 0
 
 
 def test_an_event_from_the_future_moves_no_clock(deploy):

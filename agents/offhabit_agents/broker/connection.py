@@ -29,6 +29,7 @@ Answers = dict[str, Future[Any]]
 
 CONTACT_SECONDS = 8
 REQUEST_SECONDS = 30
+TELL_SECONDS = 30
 _LASTING = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.UNKNOWN_TOPIC_OR_PART)
 
 # An admin client, unlike the others, does not look for a leader or a controller that has gone. It asks the one that it
@@ -299,13 +300,13 @@ def about_groups(ask: Callable[P, Answers], *arguments: P.args, **options: P.kwa
 
 
 class Wait:
-    """One wait for Kafka, which is logged every half minute that it lasts."""
+    """One wait for Kafka, which is logged for as long as it lasts."""
 
     def __init__(self) -> None:
         self._since = self._said = time.monotonic()
 
     def pause(self, error: KafkaException | Unavailable) -> None:
-        if (now := time.monotonic()) - self._said >= REQUEST_SECONDS:
+        if (now := time.monotonic()) - self._said >= TELL_SECONDS:
             self._said = now
             reason = reason_of(error) if isinstance(error, KafkaException) else error
             log.warning("still waiting for Kafka after %.0f s: %s", now - self._since, reason)
