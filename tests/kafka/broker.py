@@ -15,12 +15,14 @@ from offhabit.errors import OffhabitError
 from offhabit.settings import Settings
 from offhabit_agents.broker.connection import connect
 
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "offhabit")
 LOCAL_KAFKA = Path(__file__).resolve().parents[2] / "deploy" / "local-kafka"
 QUICK = {
     "group.min.session.timeout.ms": 1000,
-    "log.cleaner.backoff.ms": 500,
+    "log.cleaner.backoff.ms": 1500,
     "broker.session.timeout.ms": 4000,
     "broker.heartbeat.interval.ms": 500,
+    "metadata.max.idle.interval.ms": 10_000,  # the controller's idle writes are most of an idle broker's work
     "unclean.leader.election.interval.ms": 1000,
 }
 # These brokers are started often and do little, so compiling their code early costs more than it saves.
@@ -48,7 +50,7 @@ def until(condition, what, seconds=180):
 @cache
 def _loaded_classes():
     """A JVM's archive of the classes that a broker loads, which halves the cost of a start. A stale one is ignored."""
-    archive = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "offhabit", "kafka-classes.jsa")
+    archive = CACHE / "kafka-classes.jsa"
     if not archive.exists():
         subprocess.run([LOCAL_KAFKA, "--fetch"], check=True)
         with tempfile.TemporaryDirectory(dir=archive.parent) as scratch:

@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import tempfile
 import uuid
 from collections import Counter
 from contextlib import closing, suppress
@@ -25,6 +26,7 @@ from offhabit_agents.broker.reading import open_reader, poll, read_partition
 from offhabit_agents.broker.topics import Topics, ensure_topics, partitions_of
 from offhabit_agents.broker.transport import Assembler
 from tests.kafka.broker import free_port, until
+from tests.kafka.forking import Fork
 
 OFFHABIT = [sys.executable, "-m", "offhabit"]
 
@@ -47,7 +49,8 @@ class Worker:
         self.url = f"http://127.0.0.1:{free_port()}"
         command = [*self._command, "--state", str(self.state), "--http", self.url.removeprefix("http://")]
         with self._log.open("ab") as log:
-            self.process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
+            start = Fork if command[0] == sys.executable else subprocess.Popen
+            self.process = start(command, env=self.environment, stdout=log, stderr=log)
         return self
 
     @property
@@ -167,14 +170,18 @@ class Deployment:
 
     def run(self, *arguments, code=0, seconds=600):
         """What the command printed, and what it said on standard error."""
-        with self.command(*arguments) as process:
-            try:
-                printed, said = process.communicate(timeout=seconds)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                logs = "\n".join(worker.log[-3000:] for worker in self.workers)
-                raise AssertionError(f"{arguments[0]} did not end:\n{process.communicate()[1]}\n{logs}") from None
-        assert process.returncode == code, said
+        command = [*OFFHABIT, *map(str, arguments)]
+        with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+            if arguments[0] == "scan":  # what the forks are compared with
+                code_given = subprocess.call(command, env=self.environment, stdout=out, stderr=err, timeout=seconds)
+            else:
+                process = Fork(command, env=self.environment, stdout=out, stderr=err)
+                code_given = process.poll(seconds)
+                process.send_signal(signal.SIGKILL)
+            out.seek(0), err.seek(0)
+            printed, said = out.read(), err.read()
+        logs = "\n".join(worker.log[-3000:] for worker in self.workers)
+        assert code_given == code, f"{arguments[0]} gave {code_given}:\n{said}\n{logs}"
         return printed, said
 
     def create_topics(self, raw_partitions=1):

@@ -21,6 +21,7 @@ from contextlib import nullcontext
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 from offhabit.messages import Close
 from offhabit.runner.store import read_stages
@@ -32,7 +33,7 @@ from tests.kafka import cluster_faults, rigged_worker
 from tests.kafka.broker import LocalBroker, LocalCluster, until
 from tests.kafka.deployment import Deployment
 from tests.kafka.released import released_program
-from tests.kafka.scenes import assert_same_alerts, write_lines
+from tests.kafka.scenes import assert_same_alerts, compile_kernels, write_lines
 from tests.kafka.traffic import Live, Replay
 
 SESSION_SECONDS = 3
@@ -302,7 +303,12 @@ class Harness:
         days = [datetime.fromisoformat(json.loads(line)["time"]).date() for line in lines]
         day = next(day for day in days[len(days) // 2 :] if day.weekday() == 2)
         self._before_upgrade = bisect(days, day)
-        program = released_program(deployment.folder / "release")
+        program = released_program()
+        # The scan comes first, since it compiles the kernels and has no deadline.
+        logs = write_lines(deployment.folder / "before.jsonl", lines[: self._before_upgrade])
+        scan = subprocess.run([*program, "scan", logs, *self._scan], env=deployment.environment, capture_output=True)
+        assert scan.returncode == 0, scan.stderr
+        self._expected += map(json.loads, scan.stdout.splitlines())
         released = deployment.new_worker("--directory", self.traffic.directory, program=program).start()
         self._workers.append(released.ready())
         self.traffic.send_until(deployment, self._before_upgrade)
@@ -315,10 +321,6 @@ class Harness:
 
         released.wait_for(has_it_all, "the release to catch up")
         assert self._workers.pop().stop() == 0
-        logs = write_lines(deployment.folder / "before.jsonl", lines[: self._before_upgrade])
-        scan = subprocess.run([*program, "scan", logs, *self._scan], env=deployment.environment, capture_output=True)
-        assert scan.returncode == 0, scan.stderr
-        self._expected += map(json.loads, scan.stdout.splitlines())
         released.state.rename((successor := deployment.new_worker("--directory", self.traffic.directory)).state)
         self._workers.append(successor.start())
 
@@ -350,11 +352,12 @@ def _rounds(kinds, size, traffic, chance):
         del left[live][:size]
 
 
-def main():
+def _arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--brokers", type=int, choices=(1, 3), default=3)
+    parser.add_argument("--cluster", metavar="HOST:PORT,...", help="running brokers, which are then not struck")
     parser.add_argument("--traffic", choices=("replay", "live"), help="by default, rounds take turns")
     parser.add_argument(
         "--only", choices=[*KINDS, *cluster_faults.KINDS, "upgrade"], action="append", help="may be repeated"
@@ -362,16 +365,29 @@ def main():
     parser.add_argument("--detectors", default=",".join(Settings().detectors.enabled))
     parser.add_argument("--processes", type=int, default=1, help="of each worker")
     parser.add_argument("--round", type=int, default=14, help="faults between two comparisons with a scan")
-    options = parser.parse_args()
+    return parser.parse_args()
+
+
+def _cluster(options, folder):
+    if options.cluster:
+        return nullcontext(SimpleNamespace(address=options.cluster))
+    return (LocalBroker if options.brokers == 1 else LocalCluster)(folder)
+
+
+def main():
+    options = _arguments()
     chance, passed, failures, say = random.Random(options.seed), [], 0, partial(print, flush=True)
     kinds = options.only or [*KINDS, *cluster_faults.KINDS * (options.brokers > 1), "upgrade"]
+    if options.cluster:
+        kinds = [kind for kind in kinds if kind not in ("broker_down", "broker_frozen", *cluster_faults.KINDS)]
     rounds = enumerate(_rounds(kinds, options.round, options.traffic, chance))
     folder = Path(tempfile.mkdtemp(prefix="offhabit-faults-"))
     say(f"Logs are in {folder} until the run has passed.")
     variables = {"detectors_enabled": options.detectors, "processes": options.processes}
+    compile_kernels(options.detectors)
     while len(passed) < options.faults and failures < _FAILED_ROUNDS:
         # A failure may leave a broker down, so the next round gets a new cluster.
-        with (LocalBroker if options.brokers == 1 else LocalCluster)(folder / f"kafka-{failures}") as broker:
+        with _cluster(options, folder / f"kafka-{failures}") as broker:
             while len(passed) < options.faults:
                 number, (live, schedule) = next(rounds)
                 schedule = schedule[: options.faults - len(passed)]

@@ -3,12 +3,10 @@
 `python -m tests.kafka.released` stores those topics. Never replace the stored ones of a release.
 """
 
-import io
 import json
 import lzma
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
@@ -17,7 +15,7 @@ from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, TopicPartiti
 
 from offhabit_agents.broker.connection import about_groups, client_config, offsets
 from offhabit_agents.broker.topics import partitions_of
-from tests.kafka.broker import LocalBroker, until
+from tests.kafka.broker import CACHE, LocalBroker, until
 from tests.kafka.deployment import Deployment
 from tests.runner.stored_states import day_of_logs
 
@@ -29,15 +27,14 @@ FILES = 900
 THIEVES = {"ann": 13, "bob": 14}
 
 
-def released_program(folder):
-    """The command line of that release, taken from this repository's history."""
-    root = Path(__file__).resolve().parents[2]
-    archive = subprocess.check_output(["git", "-C", root, "archive", RELEASE, "pipeline", "agents"])
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        for member in files:
-            if member.isfile():
-                (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / member.name).write_bytes(files.extractfile(member).read())
+def released_program():
+    """The command line of that release, taken from this repository's history. It is kept, with its compiled kernels."""
+    root, folder = Path(__file__).resolve().parents[2], CACHE / RELEASE
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "-C", root, "archive", RELEASE, "pipeline", "agents"])
+        scratch = tempfile.mkdtemp(dir=CACHE)
+        subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
+        Path(scratch).rename(folder)
     return ["env", f"PYTHONPATH={folder / 'pipeline'}:{folder / 'agents'}", sys.executable, "-m", "offhabit"]
 
 
@@ -92,7 +89,7 @@ def _run(deployment, stages, days):
 
 
 def store(address, folder):
-    with Deployment(address, folder, program=released_program(folder), prefix="released", **SETTINGS) as deployment:
+    with Deployment(address, folder, program=released_program(), prefix="released", **SETTINGS) as deployment:
         deployment.create_topics()
         worker = _run(deployment, "ingest,window,detectors,combiner", range(DAYS - 3))
         first = next(alert for alert in deployment.alerts() if alert["user"] == "ann")

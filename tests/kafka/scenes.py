@@ -1,7 +1,12 @@
 """Logs to put through Kafka, and what an undisturbed scan makes of them."""
 
 import json
+import os
+import subprocess
+import sys
+import tempfile
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 
@@ -36,6 +41,16 @@ class Story:
             self._scans[key] = [json.loads(line) for line in printed.splitlines()]
             assert len(self._scans[key]) >= 5, "too few alerts for a comparison to mean much"
         return self._scans[key]
+
+
+def compile_kernels(detectors):
+    """Ahead of any worker: on a busy machine, one that compiles outlasts the deadlines and misses its heartbeats."""
+    with tempfile.TemporaryDirectory() as folder:
+        story = Story(Path(folder), days=30, people=16)
+        command = [sys.executable, "-m", "offhabit", "scan", story.logs, "--directory", story.directory]
+        subprocess.run(
+            command, env=os.environ | {"OFFHABIT_DETECTORS_ENABLED": detectors}, check=True, capture_output=True
+        )
 
 
 def _without_nulls(record):
