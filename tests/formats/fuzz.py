@@ -19,12 +19,13 @@ FLAT_KEYS = ("time", "user", "action", "bytes")
 
 def flat(data):
     """The compiled tokenizer takes a record only if it gives the values that the standard library gives."""
-    from offhabit.reading.flat import read_flat
+    from offhabit.reading.compiled.flat import read_flat
 
     records = data.split(b"\x01")
     numbers, frame = read_flat(records, FLAT_KEYS, bool) or ((), None)
     for index, number in enumerate(numbers):
-        expected = {key: str(it).strip() for key, it in json.loads(records[number]).items() if it not in (None, "")}
+        expected = {key: str(it).strip() for key, it in json.loads(records[number]).items() if it is not None}
+        expected = {key: it for key, it in expected.items() if it}
         assert {key: it for key, it in frame.row(index, named=True).items() if it is not None} == expected
 
 
@@ -100,7 +101,7 @@ def main():
     os.environ |= {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": tempfile.mkdtemp(prefix="offhabit-fuzz-")}
     import atheris
 
-    import offhabit.reading.flat  # noqa: F401  numba cannot compile instrumented code
+    import offhabit.reading.compiled.flat  # noqa: F401  numba cannot compile instrumented code
 
     with atheris.instrument_imports(include=["offhabit"]), tempfile.TemporaryDirectory() as folder:
         for number, seed in enumerate(seeds()):

@@ -204,3 +204,18 @@ def test_small_files_read_together_give_what_each_gives_alone(tmp_path):
     assert from_files(tmp_path).rejects == [reject for parsed in alone for reject in parsed.rejects]
     tallies = {name: tally for it in together for name, tally in (it.files or {it.source: it.tally}).items()}
     assert tallies == {parsed.source: parsed.tally for parsed in alone}
+
+
+def test_gzip_gives_every_member_and_all_that_precedes_damage(tmp_path):
+    lines = b"".join(
+        b'{"time":%d,"user":"u","action":"open"}%400s\n' % (1772442000 + number, b"") for number in range(900)
+    )
+    packed = gzip.compress(lines)
+    for content, events, rejected in [
+        (packed + bytes(700) + packed + bytes(3), 1800, 0),
+        (packed[:-8], 900, 1),
+        (packed[:-8] + bytes(8), 900, 1),
+        (packed + b"other text", 900, 1),
+    ]:
+        tally = from_file(tmp_path, content).tally
+        assert (tally.events, tally.rejected) == (events, rejected)

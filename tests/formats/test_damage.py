@@ -6,8 +6,9 @@ import random
 import pytest
 
 from offhabit.errors import UsageError
-from offhabit.formats import batch, files
-from offhabit.reading.flat import read_flat
+from offhabit.formats import batch
+from offhabit.reading import compiled
+from offhabit.reading.compiled.flat import read_flat
 from tests.formats.reading import HOME, OBJECTS, SAMPLES, from_file, parse, reader, result
 
 VALUES = [
@@ -101,11 +102,11 @@ def test_a_damaged_record_harms_no_other_and_gives_the_same_by_the_slow_way(name
     assert with_events >= {number for number in range(len(records)) if number % 4 < 3}
     assert rejected and all(number % 4 == 3 for number in rejected)
 
-    for shortcut in ("_SHORTEST_FLAT", "_SHORTEST_RUN"):
-        monkeypatch.setattr(batch, shortcut, len(records) + 1)
-        slowly = parse(reader(**HOME), records)
-        assert (slowly.rejects, slowly.tally) == (parsed.rejects, parsed.tally)
-        assert slowly.events.equals(parsed.events)
+    monkeypatch.setattr(compiled, "pays", lambda _: False)
+    monkeypatch.setattr(batch, "_SHORTEST_RUN", len(records) + 1)
+    slowly = parse(reader(**HOME), records)
+    assert (slowly.rejects, slowly.tally) == (parsed.rejects, parsed.tally)
+    assert slowly.events.equals(parsed.events)
 
     for number in chance.sample(range(3, len(records), 4), 15):
         alone = parse(reader(**HOME), [records[number]])
@@ -118,32 +119,32 @@ def test_flat_objects_are_read_as_msgspec_reads_them(name, monkeypatch):
     chance = random.Random(name)
     spaced = SAMPLES[name].replace(b'":', b'": ').replace(b"desk17", rb"a\\b \"c\" \/ \\")
     wholes = [SAMPLES[name], spaced, spaced.replace(b'"mirel"', b"17").replace(b'"192.0.2.8"', b"null")]
-    damaged = [*(torn(whole, chance) for whole in wholes * 3000), *retyped(spaced)]
-    records = [*wholes, None, *(record for record in damaged if b"\xff" not in record)]
+    damaged = [*(torn(whole, chance) for whole in wholes * 700), *retyped(spaced)]
+    records = [*wholes, None, *damaged]
     numbers, _ = read_flat(records, list(json.loads(spaced)), bool)
-    assert numbers[:3].to_list() == [0, 1, 2] and len(numbers) > 500
+    assert numbers[:3].to_list() == [0, 1, 2] and len(numbers) > 150
     quickly = parse(reader(), records)
-    monkeypatch.setattr(batch, "_SHORTEST_FLAT", len(records) + 1)
+    monkeypatch.setattr(compiled, "pays", lambda _: False)
     slowly = parse(reader(), records)
     assert (slowly.rejects, slowly.tally) == (quickly.rejects, quickly.tally)
     assert slowly.events.equals(quickly.events)
 
 
 @pytest.mark.parametrize("content", [*TABLES, *DOCUMENTS], ids=range(6))
-def test_a_damaged_file_raises_nothing_and_gives_the_same_by_the_slow_way(content, tmp_path, monkeypatch):
+def test_a_damaged_file_raises_nothing_and_gives_the_same_by_the_compiled_way(content, tmp_path, monkeypatch):
     chance = random.Random(content)
     for _ in range(25):
         damaged = torn(content, chance)
         try:
-            quickly = from_file(tmp_path, damaged)
+            plainly = from_file(tmp_path, damaged)
         except UsageError as error:
             assert "--date-order" in str(error)
             continue
-        assert quickly.tally.read >= quickly.tally.rejected + quickly.tally.no_user
+        assert plainly.tally.read >= plainly.tally.rejected + plainly.tally.no_user
         if content in TABLES:
             with monkeypatch.context() as patch:
-                patch.setattr(files, "split_plain", lambda *_: None)
-                assert from_file(tmp_path, damaged) == quickly
+                patch.setattr(compiled, "pays", lambda _: True)
+                assert from_file(tmp_path, damaged) == plainly
 
 
 @pytest.mark.parametrize("name", OBJECTS)

@@ -8,8 +8,11 @@ import polars as pl
 import pytest
 
 from offhabit.formats import batch
-from offhabit.reading import times
-from offhabit.reading.tables import Header, split_cells, split_plain, split_row
+from offhabit.formats.draft import FIELDS, Draft, Drafts
+from offhabit.reading import compiled, times
+from offhabit.reading.columns import WHITE_SPACE, distinct_values, trim_column
+from offhabit.reading.compiled.rows import split_usual
+from offhabit.reading.tables import Header, split_cells, split_row
 from tests.formats import fuzz
 from tests.formats.reading import HOME, SAMPLES, parse, reader
 from tests.formats.test_damage import KEYS, VALUES, torn
@@ -39,13 +42,12 @@ def test_a_batch_gives_the_same_with_no_shortcut_at_all(seed, monkeypatch):
         others = chance.choice([0, 0.1])
         run = [chance.choice(KINDS) if chance.random() < others else kind for _ in range(16)]
         records += [changed(record, chance) if chance.random() < 0.15 else record for record in run]
-    records = [record for record in records if b"\xff" not in record]  # it would turn the tokenizer off
-    monkeypatch.setattr(batch, "_SHORTEST_FLAT", 1)
-    monkeypatch.setattr(batch, "_RUN_LENGTH", 8)
+    monkeypatch.setattr(compiled, "pays", lambda _: True)
+    monkeypatch.setattr(batch, "_RUN_LENGTH", 40)
     monkeypatch.setattr(batch, "_SHORTEST_RUN", 2)
     quickly = parse(reader(**HOME), records)
-    monkeypatch.setattr(batch.Batch, "_take_flat", lambda self: range(len(self.raws)))
-    monkeypatch.setattr(batch.Batch, "_take_alike", lambda _, numbers: numbers)
+    monkeypatch.setattr(compiled, "pays", lambda _: False)
+    monkeypatch.setattr(batch.Batch, "_take_run", lambda _, numbers: numbers)
     monkeypatch.setattr(batch.Batch, "_sort", one_at_a_time)
     plainly = parse(reader(**HOME), records)
     assert quickly.tally.events > len(records) / 2 > quickly.tally.rejected > 0
@@ -56,10 +58,10 @@ def test_a_batch_gives_the_same_with_no_shortcut_at_all(seed, monkeypatch):
 def test_rows_are_split_as_the_standard_library_splits_them():
     chance, header, plain = random.Random(0), Header(",", ("a", "b", "c")), 0
     for _ in range(60):
-        cells = ["x1", "y z", "é", "-", *chance.choice([[], ["", " p "], ['"q,""r"', '""', "#"]])]
+        cells = ["x1", "y z", "é", "-", *chance.choice([[], ["", " p "], ['"q,""r"', '""', "#"], [' "s"']])]
         lines = [",".join(["id", *chance.choices(cells, k=2)]) for _ in range(8)]
         expected = [split_row(line, ",") for line in lines]
-        quickly = split_plain("".join(f"{line}\n" for line in lines).encode(), header)
+        quickly = split_usual("".join(f"{line}\n" for line in lines).encode(), header)
         plain += quickly is not None
         for split in filter(None, (quickly, split_cells(pl.Series(lines), header))):
             assert [[(cell or "").strip() for cell in row[1:]] for row in split.frame.rows()] == [
@@ -72,18 +74,68 @@ def test_rows_are_split_as_the_standard_library_splits_them():
 def test_times_are_read_by_column_as_they_are_one_by_one(order, monkeypatch):
     chance, zone = random.Random(order or ""), ZoneInfo("Europe/Berlin")
     wholes = ["2026-03-29T02:30:00Z", "2026-10-25 02:30:00.125", "2024-02-29T23:59:59.5+05:30", "02/03/2026 09:00:00"]
-    wholes += ["1772442000", "1772442000123", "1772442000.25", "1772442000123456"]
+    wholes += ["1772442000", "1772442000123", "1772442000.25", "1772442000123456", "2026-12-31T24:00:00-0800"]
+    wholes += ["2026-01-01T00:00:00.123456789Z", "2026-01-01T00:00:00.Z", "2026-01-01T00:00", "1772442000123.5"]
     texts = pl.Series(
         "".join(chance.choice("0123456789") if it.isdigit() and chance.random() < 0.1 else it for it in whole)
         for whole in chance.choices(wholes, k=3000)
     )
     quickly = times.parse_times(texts, zone, order).micros
-    monkeypatch.setattr(times, "_SHORTCUTS", [])
-    monkeypatch.setitem(times._ORDERED, order, times._Shortcut("^$", None, False))
+    monkeypatch.setattr(compiled, "pays", lambda _: False)
     plainly = times.parse_times(texts, zone, order).micros
-    possible = plainly.is_between(times.EARLIEST, 4 * 10**15) | quickly.is_between(times.EARLIEST, 4 * 10**15)
-    assert possible.sum() > 1500
-    assert quickly.filter(possible).to_list() == plainly.filter(possible).to_list()
+    assert 1500 < plainly.count() < 2900
+    assert quickly.to_list() == plainly.to_list()
+
+
+@pytest.mark.parametrize("unpackable", [None, 10**30])
+def test_drafts_give_the_same_columns_packed_and_plain(unpackable, monkeypatch):
+    chance = random.Random(0)
+    values = [None, True, False, 0, -1, -200, 255, 70_000, -(2**40), 2**63, 48.85, 1e-7, float("inf"), [], {}]
+    values += [
+        "",
+        " ",
+        "é",
+        "\x1c",
+        "a" * 40,
+        "b" * 300,
+        ["a", 1, [2]],
+        list(range(20)),
+        {str(n): [n] for n in range(20)},
+    ]
+    values += [f"{space}x\u2030 y{space} " for space in WHITE_SPACE]
+    made = [Draft(*chance.choices(values, k=len(FIELDS))) for _ in range(100)] + [
+        Draft("c" * 70_000, unpackable, [0] * 70_000)
+    ]
+    frames = []
+    for pays in (True, False):
+        monkeypatch.setattr(compiled, "pays", lambda _, pays=pays: pays)
+        drafts = Drafts()
+        drafts.add(range(len(made)), made)
+        drafts.close()
+        frames += drafts.frames
+    assert frames[0].equals(frames[1])
+
+
+def test_white_space_is_what_polars_trims():
+    characters = pl.Series([chr(code) for code in range(0xD800)])
+    assert set(characters.filter(trim_column(characters).is_null())) == set(WHITE_SPACE)
+
+
+@pytest.mark.parametrize("dtype", [pl.String, pl.Int64])
+def test_distinct_values_are_the_same_by_hash_and_by_dictionary(dtype, monkeypatch):
+    column = pl.Series(random.Random(0).choices([None, *range(900)], k=3000), dtype=pl.Int64).cast(dtype)
+    quickly = distinct_values(column)
+    monkeypatch.setattr(pl.Series, "hash", lambda self: pl.zeros(len(self), pl.UInt64, eager=True))  # all collide
+    plainly = distinct_values(column)
+    assert [each.to_list() for each in quickly] == [each.to_list() for each in plainly]
+    assert quickly[0].to_list() == column.unique(maintain_order=True).to_list()
+
+
+def test_a_record_that_only_resembles_its_neighbours_is_not_read_as_they_are():
+    like = SAMPLES["entra-diagnostic"]
+    other = json.dumps(json.loads(like) | {"operationName": "Restart", "category": "Administrative"}).encode()
+    alone, among = parse(reader(), [other]), parse(reader(), [like] * 20 + [other])
+    assert len(alone.events) == 1 and alone.events.drop("position").equals(among.events[20:].drop("position"))
 
 
 def test_the_fuzzers_checks_hold_for_its_seeds():

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import compress
+from itertools import chain, compress
 from operator import itemgetter
 from typing import Any
 
@@ -17,11 +17,11 @@ from offhabit.formats.draft import Draft, Drafts
 from offhabit.formats.format import SHAPE_ERRORS, Collector, ObjectReader, Row, TableReader
 from offhabit.formats.restoring import Restorer
 from offhabit.formats.unwrapping import Unwrapper, check_depth
-from offhabit.reading import limits
+from offhabit.reading import compiled, limits
 from offhabit.reading.paths import Record
 from offhabit.reading.prefixes import carried, header_fields, years_of_line
 from offhabit.reading.results import Problem, UnreadableError
-from offhabit.reading.tables import BAD_QUOTE, Header, cells_frame, possible_headers, split_row, too_wide
+from offhabit.reading.tables import BAD_QUOTE, Header, cells_frame, possible_headers, split_row, too_wide, trimmed_cells
 from offhabit.reading.xml import XML_START, read_xml
 from offhabit.reading.years import YearOf
 
@@ -36,8 +36,9 @@ _BRACE, _SPACE, _NEWLINE = b"{ \n"
 _PLAIN_STARTS = frozenset(range(0x21, 0x7F)) - set(b"{[<n")
 _PRIORITY = re.compile(rb"<\d")
 _RUN_LENGTH = 1024
-_SHORTEST_RUN = 8
-_SHORTEST_FLAT = 2000
+_SHORTEST_RUN = 4
+_START_BYTES = len(b'{"id":')
+_MOST_LEFT = 0.9  # of a run's records, for another round to be worth trying
 _SAMPLED = 64
 _KEY_SETS = 100
 
@@ -105,17 +106,18 @@ class Batch:
                 for number, raw in enumerate(raws):
                     self.guarded(number, self._unwrapper.row, number, _decode(raw or b"{}"), header.names, 0)
             else:
-                numbers = self._take_flat() if len(raws) >= _SHORTEST_FLAT else range(len(raws))
+                numbers = self._take_flat() if compiled.pays(len(raws)) else range(len(raws))
                 for start in range(0, len(numbers), _RUN_LENGTH):
-                    self._sort(self._take_alike(numbers[start : start + _RUN_LENGTH]))
+                    self._sort(self._take_run(numbers[start : start + _RUN_LENGTH]))
             self.drafts.add(self._numbers, self._made)
             for reader, run in self._runs.items():
                 run.hand_over()
                 run.collector.close()
                 self.taken += ((reader, numbers) for numbers in run.taken)
+            self.drafts.close()
         self.taken += self._by_line_reader.items()
         for (table, columns), rows in self._rows.items():
-            self.drafts.frames.append(table.read(cells_frame(rows, columns), columns))
+            self.drafts.frames.append(table.read(trimmed_cells(cells_frame(rows, columns)), columns))
             self.taken.append((table, [number for number, _ in rows]))
 
     def raw(self, number: int) -> bytes:
@@ -127,7 +129,7 @@ class Batch:
     def outermost(self, number: int) -> int:
         return number if number < len(self.raws) else self.inner[number - len(self.raws)][0]
 
-    # `_take_flat`, `_take_alike` and `_sort` change only the speed: a record gives the same whichever way it goes.
+    # `_take_flat`, `_take_run` and `_sort` change only the speed: a record gives the same whichever way it goes.
 
     def _take_flat(self) -> Sequence[int]:
         """Takes the plainest events as columns, and gives the other records' numbers."""
@@ -136,7 +138,7 @@ class Batch:
         reader = self.reader_of(first)
         if reader is None or reader.flat is None:
             return range(len(raws))
-        from offhabit.reading.flat import read_flat  # numba is slow to load, and small inputs do without
+        from offhabit.reading.compiled.flat import read_flat
 
         keys = tuple(first)
         if reader is own.OWN:  # each key that is looked for costs time, and most logs give little context
@@ -145,19 +147,32 @@ class Batch:
         taken = read_flat(raws, keys, lambda keys: self._formats.candidates(keys)[:1] == [reader])
         if taken is None:
             return range(len(raws))
-        self.drafts.trimmed.append(reader.flat(*taken))
+        self.drafts.frames.append(reader.flat(*taken))
         self.taken.append((reader, taken[0]))
         self._note_keys(reader, tuple(first))
         return [] if len(taken[0]) == len(raws) else sorted(set(range(len(raws))).difference(taken[0].to_list()))
 
+    def _take_run(self, numbers: Sequence[int]) -> Sequence[int]:
+        """Takes plain lines at once, and so the objects of each format. Gives the other records' numbers, in order."""
+        while len(numbers) >= _SHORTEST_RUN:
+            raws = [self.raws[number] for number in numbers]
+            if lines := _plain_lines(raws):
+                self._take_plain_lines(numbers, lines)
+                return ()
+            # Records that begin alike are mostly in one format. Those that are not come round again.
+            groups: dict[bytes | None, list[int]] = defaultdict(list)
+            for number, raw in zip(numbers, raws, strict=True):
+                groups[raw and raw[:_START_BYTES]].append(number)
+            before, numbers = len(numbers), sorted(chain.from_iterable(map(self._take_alike, groups.values())))
+            if len(numbers) > _MOST_LEFT * before:
+                break
+        return numbers
+
     def _take_alike(self, numbers: Sequence[int]) -> Iterable[int]:
-        """Takes at once plain lines, or the objects in the first one's format, and gives the other records' numbers."""
+        """Takes the objects in the first one's format, and gives the other records' numbers."""
         raws = [self.raws[number] for number in numbers]
         if len(raws) < _SHORTEST_RUN:
             return numbers
-        if lines := _plain_lines(raws):
-            self._take_plain_lines(numbers, lines)
-            return ()
         reader = self.reader_of(_first_object(raws))
         if reader is None or not _plain_text(raws):
             return numbers
@@ -174,6 +189,8 @@ class Batch:
                 taken = [not same and alike[tuple(record)] for record in records]
         if reader.fits and (reader.shape is None or issubclass(reader.shape, dict)):
             taken = [kept and reader.fits(record) for kept, record in zip(taken, records, strict=True)]
+        elif reader.fits_shaped:
+            taken = [record and reader.fits_shaped(record) for record in records]
         run = self._run_of(reader)
         if all(taken):
             run.take(numbers, records)
@@ -427,11 +444,11 @@ def _plain_text(raws: Sequence[bytes | None]) -> bool:
 
 
 def _decode_most(decode: Callable[[bytes], Any], raws: Sequence[bytes | None]) -> list[Any]:
-    """With an empty object for each that fails, and for all the rest once many have."""
+    """With an empty object for each that fails, and for all the rest once most have."""
     records: list[Any] = []
     remaining: Any = iter(raws)
     failures = 0
-    while len(records) < len(raws) and 3 * failures < 16 + len(records):
+    while len(records) < len(raws) and failures < 8 + 0.75 * len(records):
         try:
             records.extend(map(decode, remaining))
         except (*_JSON_ERRORS, TypeError):

@@ -1,16 +1,20 @@
 """What a format makes of records: events with their values still as written, to be checked a column at a time."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import msgspec
 import polars as pl
 
-from offhabit.reading.columns import text_column
+from offhabit.reading import compiled
+from offhabit.reading.columns import WHITE_SPACE, as_text
 from offhabit.reading.results import Problem
 from offhabit.schema.fields import BASIC, CONTEXT, REQUIRED, Field
 
+if TYPE_CHECKING:
+    from offhabit.reading.compiled.spans import Columns
+
+_HELD_ROWS = 512  # before they are packed, while their values are still in the processor's cache
 Text = str | int | None
 Number = str | int | float | None
 
@@ -43,29 +47,47 @@ else:
 FIELDS: tuple[str, ...] = Draft.__struct_fields__
 
 
-@dataclass
 class Drafts:
     """The drafts and problems of one batch, by record number. A record with neither is about no user."""
 
-    frames: list[pl.DataFrame] = field(default_factory=list)  # "record", and any of FIELDS as text
-    problems: dict[int, Problem] = field(default_factory=dict)
-    trimmed: list[pl.DataFrame] = field(default_factory=list)  # further frames, with no outer space and no empty text
+    def __init__(self, frames: Iterable[pl.DataFrame] = (), problems: dict[int, Problem] | None = None) -> None:
+        self.frames = list(frames)  # "record", and any of FIELDS as text that has no outer space and is never empty
+        self.problems = problems or {}
+        self._records: list[int] = []
+        self._rows: list[tuple[object, ...]] = []  # the last drafts, which are not in `_columns` yet
+        self._columns: Columns | None = None
 
     @property
     def times(self) -> pl.Series:
-        columns = [frame["time"] for frame in [*self.frames, *self.trimmed] if "time" in frame.columns]
+        columns = [frame["time"] for frame in self.frames if "time" in frame.columns]
         return pl.concat(columns) if columns else pl.Series(dtype=pl.String)
 
-    def add(self, records: Sequence[int], drafts: Sequence[Draft]) -> None:
-        if not drafts:
+    def add(self, records: Iterable[int], drafts: Iterable[Draft]) -> None:
+        """They are in `frames` after `close`."""
+        self._records += records
+        self._rows += map(msgspec.structs.astuple, drafts)
+        if len(self._rows) >= _HELD_ROWS and compiled.pays(len(self._records)):
+            self._pack()
+
+    def _pack(self) -> "Columns":
+        from offhabit.reading.compiled import spans, tuples
+
+        self._columns = self._columns or spans.Columns(len(FIELDS))
+        if self._rows:
+            tuples.add_tuples(self._columns, self._rows)
+            self._rows = []
+        return self._columns
+
+    def close(self) -> None:
+        if not self._records:
             return
-        columns = [pl.Series("record", list(records), pl.Int64)]
-        # Slicing one long list is three times as fast as zip or a getter for each field.
-        flat: list[object] = []
-        for fields in map(msgspec.structs.astuple, drafts):
-            flat += fields
-        for index, name in enumerate(FIELDS):
-            values = flat[index :: len(FIELDS)]
-            if values[0] is not None or values.count(None) < len(values):
-                columns.append(text_column(name, values))
-        self.frames.append(pl.DataFrame(columns))
+        if compiled.pays(len(self._records)):
+            columns = self._pack().frame(FIELDS, kept=["time"]).get_columns()
+        else:
+            fields = zip(FIELDS, zip(*self._rows, strict=True), strict=True)
+            columns = [_plain_column(name, values) for name, values in fields if values.count(None) < len(values)]
+        self.frames.append(pl.DataFrame([pl.Series("record", self._records, pl.Int64), *columns]))
+
+
+def _plain_column(name: str, values: Iterable[object]) -> pl.Series:
+    return pl.Series(name, [(as_text(value) or "").strip(WHITE_SPACE) or None for value in values], pl.String)

@@ -15,9 +15,10 @@ from offhabit.formats.builtin import own
 from offhabit.formats.draft import Drafts
 from offhabit.formats.pieces import Piece
 from offhabit.formats.restoring import Restorer, original_column
-from offhabit.reading import limits
+from offhabit.reading import compiled, limits
+from offhabit.reading.columns import trimmed
 from offhabit.reading.results import Problem
-from offhabit.reading.tables import Cells, Header, column, split_cells, split_plain
+from offhabit.reading.tables import Cells, Header, column, split_cells, trimmed_cells
 from offhabit.reading.text import count_lines
 from offhabit.reading.years import YearOf
 from offhabit.settings.input import DateOrder
@@ -70,7 +71,7 @@ def batch_chunk(
 def _use_event_times(batch: Batch) -> None:
     """In place of the times that do not state their zone."""
     if batch.event_times:
-        known = pl.col("record").replace_strict(batch.event_times, default=None, return_dtype=pl.String)
+        known = trimmed(pl.col("record").replace_strict(batch.event_times, default=None, return_dtype=pl.String))
         for index, frame in enumerate(batch.drafts.frames):
             written = pl.col("time") if "time" in frame.columns else pl.lit(None, pl.String)
             time = pl.when(written.str.contains(_HAS_ZONE)).then(written).otherwise(pl.coalesce(known, written))
@@ -121,12 +122,8 @@ def _table_chunk(pieces: Sequence[Piece], header: Header, formats: Restorer) -> 
     block = b"".join(piece.block for piece in pieces)
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n")
-    cells = split_plain(block, header)
-    if cells is None:
-        lines, problems = _decode_lines(block)
-        cells = split_cells(lines, header)
-        cells.problems |= problems
     counts = [count_lines(piece.block) for piece in pieces]
+    cells = _split(block, header, sum(counts))
     shifts = [piece.line - start for piece, start in zip(pieces, accumulate(counts, initial=0), strict=False)]
     positions = np.arange(sum(counts)) + np.repeat(shifts, counts)
     owners = _owners(counts)
@@ -153,6 +150,18 @@ def _table_chunk(pieces: Sequence[Piece], header: Header, formats: Restorer) -> 
     return chunk
 
 
+def _split(block: bytes, header: Header, count: int) -> Cells:
+    """Into trimmed cells."""
+    if compiled.pays(count):
+        from offhabit.reading.compiled.rows import split_usual
+
+        if cells := split_usual(block, header):
+            return cells
+    lines, problems = _decode_lines(block)
+    cells = split_cells(lines, header)
+    return Cells(trimmed_cells(cells.frame), cells.problems | problems)
+
+
 def _restored_chunk(batch: Batch, cells: Cells, header: Header, positions: Array, owners: Array | None) -> Chunk:
     """The rows are numbered in order, and those that could not be split after them."""
     carrier = original_column(header)
@@ -168,7 +177,7 @@ def _restored_chunk(batch: Batch, cells: Cells, header: Header, positions: Array
         }
         keys = dict(zip(reversed(header.names), reversed(header.keys), strict=True))
         table = cells.frame.select(
-            pl.col(f"={key}").str.strip_chars().alias(f"{index}") for index, key in enumerate(reversed(keys.values()))
+            pl.col(f"={key}").alias(f"{index}") for index, key in enumerate(reversed(keys.values()))
         )
         table.columns = [names.get(name, name) for name in reversed(keys)]
         raws = list(table.write_ndjson().encode().split(b"\n")[:-1])

@@ -16,7 +16,7 @@ from offhabit.formats.meanings import Meanings
 from offhabit.formats.places import Places
 from offhabit.people.names import Names
 from offhabit.reading import limits
-from offhabit.reading.columns import map_distinct, trim_column
+from offhabit.reading.columns import map_distinct
 from offhabit.reading.results import Kind, Problem
 from offhabit.reading.text import excerpt
 from offhabit.reading.times import EARLIEST, ambiguity, parse_times
@@ -53,11 +53,7 @@ class Finished:
 
 
 def finish(drafts: Drafts, rules: Rules) -> Finished:
-    frames = drafts.trimmed
-    if drafts.frames:
-        frame = pl.concat(drafts.frames, how="diagonal", rechunk=True)
-        frames = [frame.with_columns(trim_column(frame[name]) for name in frame.columns if name != "record"), *frames]
-    frame = pl.concat([*frames, _NO_DRAFTS], how="diagonal", rechunk=True)
+    frame = pl.concat([*drafts.frames, _NO_DRAFTS], how="diagonal", rechunk=True)
     if not frame["record"].is_sorted():
         frame = frame.sort("record", maintain_order=True)
     return _Checker(frame, dict(drafts.problems), rules).finish()

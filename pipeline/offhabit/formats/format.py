@@ -39,13 +39,14 @@ class ObjectReader:
     marks: tuple[str, ...]  # only an object with one of these keys can be in the format
     fits: Callable[[Record], object] | None  # the further test, if one is needed
     collector: Callable[[Drafts], Collector]
-    shape: Any = None  # see `shapes`. What decodes as a struct must have a mark, and fit
+    shape: Any = None  # see `shapes`. What decodes as a struct must have a mark
     flat: Callable[[pl.Series, pl.DataFrame], pl.DataFrame] | None = None  # from `read_flat` to a frame of `Drafts`
+    fits_shaped: Callable[[Any], object] | None = None  # true of such a struct only if its object `fits`
 
 
 class TableReader(NamedTuple):
     fits: Callable[[Header], object]
-    read: Callable[[pl.DataFrame, Header], pl.DataFrame]  # from `Cells.frame` to a frame of `Drafts`
+    read: Callable[[pl.DataFrame, Header], pl.DataFrame]  # from a trimmed `Cells.frame` to a frame of `Drafts`
     date_order: DateOrder | None = None  # where the dates themselves leave it open
 
 
@@ -93,6 +94,7 @@ def shaped(
     shape: type[Shaped],
     read: Callable[[Shaped], Draft | list[Draft] | None],
     fits: Callable[[Record], object] | None = None,
+    fits_shaped: Callable[[Shaped], object] | None = None,
 ) -> ObjectReader:
     """For objects that have the shape's required fields. `read` gives None for one that is about no user."""
     struct: Any = shape
@@ -112,7 +114,7 @@ def shaped(
             problem, _, field = str(error).replace("`", "").partition(" - at $.")
             raise UnreadableError("bad_value", f"{excerpt(field)}: {problem[:1].lower()}{problem[1:]}") from error
 
-    return ObjectReader(tuple(required[:1]), has_fields, partial(Each, convert, read), shape)
+    return ObjectReader(tuple(required[:1]), has_fields, partial(Each, convert, read), shape, None, fits_shaped)
 
 
 class Each:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import polars as pl
@@ -49,11 +49,12 @@ def translator(table: dict[str, str]) -> Callable[[str], str]:
 
 
 def _apply(mapping: Mapping, records: pl.Series, cells: Callable[[str], pl.Series | None]) -> pl.DataFrame:
-    def first_value(paths: Iterable[str], *, trim: bool = True) -> pl.Series | None:
+    """The cells are trimmed, as the frame's must be."""
+
+    def first_value(paths: Iterable[str]) -> pl.Series | None:
         found = None
         for path in paths:
             if (more := cells(path)) is not None:
-                more = trim_column(more) if trim else more
                 found = more if found is None else found.fill_null(more)
                 if not found.has_nulls():
                     break
@@ -62,9 +63,7 @@ def _apply(mapping: Mapping, records: pl.Series, cells: Callable[[str], pl.Serie
     empty = pl.repeat("", len(records), eager=True)
     columns = {"record": records}
     for field in dict.fromkeys([*mapping.fields, *mapping.defaults]):
-        paths = several(mapping.fields.get(field, ()))
-        copied = len(paths) == 1 and field != "time" and field not in mapping.values and field not in mapping.defaults
-        texts = first_value(paths, trim=not copied)  # what is only copied is trimmed later, with all else
+        texts = first_value(several(mapping.fields.get(field, ())))
         if texts is not None and field in mapping.values:
             texts = map_distinct(texts, translator(mapping.values[field]), pl.String)
         if texts is not None and field == "time" and mapping.time_format:
@@ -74,10 +73,12 @@ def _apply(mapping: Mapping, records: pl.Series, cells: Callable[[str], pl.Serie
         if field in mapping.defaults:
             texts = (empty.clear(len(empty)) if texts is None else texts).fill_null(mapping.defaults[field])
         if texts is not None:
-            columns[field] = texts
+            columns[field] = trim_column(texts) if _gives_untrimmed(mapping, field) else texts
     if "outcome" in columns and not isinstance(mapping, StrictMapping):
         _mark_unknown(columns)
     frame = pl.DataFrame(columns)
+    if not mapping.skip:
+        return frame
     skipped = empty != ""
     for path, patterns in mapping.skip.items():
         texts = first_value([path])
@@ -85,6 +86,11 @@ def _apply(mapping: Mapping, records: pl.Series, cells: Callable[[str], pl.Serie
         if unwanted := list(filter(matcher(several(patterns)), texts.unique().to_list())):
             skipped |= texts.is_in(unwanted)
     return frame.filter(~skipped)
+
+
+def _gives_untrimmed(mapping: Mapping, field: str) -> bool:
+    given = [*mapping.values.get(field, {}).values(), mapping.defaults.get(field, "none")]
+    return any(not text or text != text.strip() for text in given)
 
 
 def _mark_unknown(columns: dict[str, pl.Series]) -> None:
@@ -129,9 +135,12 @@ class MappedObjects:
         return parts
 
     def close(self) -> None:
-        cells = {path: pl.concat(self._fill(parts), rechunk=True) for path, parts in self._columns.items() if parts}
+        def cells(path: str) -> pl.Series | None:
+            parts = self._columns[path]
+            return trim_column(pl.concat(self._fill(parts), rechunk=True)) if parts else None
+
         if self._numbers:
-            self._drafts.frames.append(_apply(self._mapping, pl.Series(self._numbers, dtype=pl.Int64), cells.get))
+            self._drafts.frames.append(_apply(self._mapping, pl.Series(self._numbers, dtype=pl.Int64), cache(cells)))
 
 
 def paths_of(mapping: Mapping) -> list[str]:
@@ -148,7 +157,7 @@ def read_rows(mapping: Mapping, frame: pl.DataFrame, header: Header) -> pl.DataF
             if name_key(name) in header.keys:
                 texts = frame.select(column(name)).to_series()
                 found = Paths(texts.to_list()).find(rest) if rest and texts.str.contains(r"^[{\[]").any() else None
-                return text_column("", found) if found else None if rest else texts
+                return trim_column(text_column("", found)) if found else None if rest else texts
         return None
 
     return _apply(mapping, frame["record"], cells)

@@ -1,6 +1,5 @@
 """Files that hold other files: zip, tar, and a workbook with its sheets."""
 
-import io
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
@@ -10,7 +9,7 @@ from functools import partial
 from typing import IO, Any, NamedTuple
 
 from offhabit.reading import limits
-from offhabit.reading.compression import DamagedFileError, OverLimitError, expands_too_far
+from offhabit.reading.compression import DamagedFileError, Generated, OverLimitError, expands_too_far
 from offhabit.schema.events import DAY, SECOND
 
 _ENCRYPTED = 0x1
@@ -92,17 +91,9 @@ def _sheets(file: IO[bytes], parts: list[Member]) -> list[Member]:
         raise OverLimitError(f"the workbook holds more than {limits.WORKBOOK_BYTES >> 20} MiB of text: save it as CSV")
     found = sheets(file)
     return [
-        Member(name if len(found) > 1 else "", 0, None, partial(_Generated.of, lines)) for name, lines in found.items()
+        Member(name if len(found) > 1 else "", 0, None, partial(_generated, lines)) for name, lines in found.items()
     ]
 
 
-class _Generated(io.BufferedIOBase):
-    def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces = pieces
-
-    @classmethod
-    def of(cls, make: Callable[[], Iterator[bytes]]) -> "_Generated":
-        return cls(make())
-
-    def read1(self, size: int = -1) -> bytes:
-        return next(self._pieces, b"")
+def _generated(make: Callable[[], Iterator[bytes]]) -> Generated:
+    return Generated(make())

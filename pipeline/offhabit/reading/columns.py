@@ -6,6 +6,10 @@ from typing import Any
 
 import polars as pl
 
+from offhabit.reading import compiled
+
+# As Unicode and polars have it. Python's own `strip` takes four control characters more.
+WHITE_SPACE = "\t\n\v\f\r \x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
 _SAME_TEXT: dict[type, type[pl.DataType]] = {int: pl.Int64, bool: pl.Boolean, float: pl.Float64}
 
 
@@ -38,16 +42,24 @@ def text_column(name: str, values: Sequence[Any]) -> pl.Series:
 
 def map_distinct(column: pl.Series, convert: Callable[[Any], Any], dtype: type[pl.DataType]) -> pl.Series:
     """Calls `convert` once for each distinct value. Nulls stay null."""
-    distinct = column.drop_nulls().unique()
+    distinct, numbers = distinct_values(column)
     before = distinct.to_list()
-    after = list(map(convert, before))
+    after = [None if value is None else convert(value) for value in before]
     if after == before and column.dtype == dtype:
         return column
-    if not before:
-        return column.cast(dtype)
-    if not column.has_nulls() and after.count(after[0]) == len(after):
-        return pl.Series(column.name, after[:1], dtype).new_from_index(0, len(column))
-    return column.replace_strict(distinct, pl.Series(after, dtype=dtype), default=None, return_dtype=dtype)
+    return pl.Series(column.name, after, dtype)[numbers]
+
+
+def distinct_values(column: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """In the order in which they first come, null among them; and each row's number in that order."""
+    if compiled.pays(len(column)):
+        from offhabit.reading.compiled.distinct import numbered
+
+        if found := numbered(column):
+            return found
+    values: dict[object, int] = {}
+    numbers = [values.setdefault(value, len(values)) for value in column.to_list()]
+    return pl.Series(column.name, list(values), column.dtype), pl.Series(numbers, dtype=pl.UInt32)
 
 
 def trim_column(texts: pl.Series) -> pl.Series:

@@ -1,7 +1,6 @@
 """Compressed streams, and how far they may unpack."""
 
 import bz2
-import gzip
 import io
 import lzma
 import sys
@@ -13,6 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
+from zlib_ng import zlib_ng
+
 from offhabit.errors import OffhabitError
 from offhabit.reading import limits
 
@@ -23,15 +24,26 @@ else:
 
 START_BYTES = 512  # enough to tell any kind of file: tar's mark lies furthest in
 _PIECE_BYTES = 1 << 18
+_GZIP_BYTES = 1 << 16
+_GZIP_FRAMING = 31  # zlib's `wbits`
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": lambda file: Generated(_gunzipped(file)),
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": zstd.open,
     b"\x50\x2a\x4d\x18": zstd.open,  # pzstd begins with a frame to skip
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
 COMPRESSED = tuple(_DECOMPRESSORS)
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, tarfile.TarError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    zlib_ng.error,
+    lzma.LZMAError,
+    zstd.ZstdError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+)
 
 
 class DamagedFileError(OffhabitError):
@@ -63,6 +75,33 @@ def damage_named() -> Iterator[None]:
         raise DamagedFileError(f"the file is cut short or damaged from here on ({error})") from error
 
 
+class Generated(io.BufferedIOBase):
+    """A file whose pieces are made as it is read."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = filter(None, pieces)
+
+    def read1(self, size: int = -1) -> bytes:
+        return next(self._pieces, b"")
+
+
+def _gunzipped(file: IO[bytes]) -> Iterator[bytes]:
+    """zlib-ng is over twice as fast as `gzip`, but its own reader loses what precedes damage."""
+    member = None
+    while data := file.read(_GZIP_BYTES):
+        while data := data if member else data.lstrip(b"\0"):  # tapes pad a file with zeros
+            member = member or zlib_ng.decompressobj(_GZIP_FRAMING)
+            before = member.copy()
+            try:
+                yield member.decompress(data, _PIECE_BYTES)
+            except zlib_ng.error:
+                yield from (before.decompress(data[at : at + 1]) for at in range(len(data)))
+                raise
+            data, member = (member.unused_data, None) if member.eof else (member.unconsumed_tail, member)
+    if member:
+        raise EOFError("the compressed data has no end")
+
+
 class Stream(io.RawIOBase):
     """A file that is read once, whose first bytes can be looked at beforehand. `seen` is told each amount read."""
 
@@ -92,8 +131,15 @@ class Stream(io.RawIOBase):
 
     def read(self, size: int = -1) -> bytes:
         size = size if size >= 0 else _PIECE_BYTES
+        if len(self._ahead) < size and not (self._ahead and self._damage):
+            try:
+                self._ahead += self._more(size - len(self._ahead))
+            except _DAMAGE as error:
+                if not self._ahead:
+                    raise
+                self._damage = error
         data, self._ahead = self._ahead[:size], self._ahead[size:]
-        return data if data and (len(data) == size or self._damage) else data + self._more(size - len(data))
+        return data
 
     def pieces(self, size: int = _PIECE_BYTES) -> Iterator[bytes]:
         while piece := self.read(size):

@@ -13,15 +13,13 @@ from offhabit.errors import OffhabitError
 from offhabit.reading import limits
 from offhabit.reading.columns import trimmed
 from offhabit.reading.results import Problem
-from offhabit.reading.text import count_lines, excerpt, read_text
+from offhabit.reading.text import excerpt, read_text
 
 SEPARATORS = ",;\t|"
 BAD_QUOTE = Problem("syntax", "a quote is misplaced or never closed")
 _NOT_IN_A_KEY = re.compile(r"[\W_]+")
 # As in `TimeGenerated [UTC]` and `Email Address [Required]`.
 _REMARK = re.compile(r"(?<=\S) ?\[[^\]\d][^\]]{0,80}\]$")
-# Not the first bytes of a compressed file, which polars would unpack.
-_PLAIN_START = re.compile(rb"[\w{][\w\-./@:, ]")
 csv.field_size_limit(max(csv.field_size_limit(), limits.RECORD_BYTES))
 
 
@@ -115,35 +113,13 @@ def split_cells(lines: pl.Series, header: Header) -> Cells:
         # The first line keeps polars from taking a row's first bytes for a byte order mark or a compressed file.
         data = (separator.join(schema) + "\n" + table["text"].str.join("\n").item() + "\n").encode()
         split = pl.read_csv(data, separator=separator, schema=schema)
-        split = _named(table["record"], split.get_columns(), header)
+        split = named_cells(table["record"], split.get_columns(), header)
         frame = pl.concat([frame, split]).sort("record") if rows else split
     repeats_header = pl.all_horizontal(column(name).eq_missing(name) for name in header.names[:3])
     return Cells(frame.filter(~repeats_header), problems)
 
 
-def split_plain(block: bytes, header: Header) -> Cells | None:
-    """`split_cells` for the usual block, in which every line is a whole row without quotes. None for any other."""
-    width = len(header.names)
-    if b'"' in block or b"\r" in block or not _PLAIN_START.match(block):
-        return None
-    schema = {str(index): pl.String() for index in range(width)}
-    try:
-        split = pl.read_csv(block, has_header=False, separator=header.separator, schema=schema, quote_char=None)
-    except pl.exceptions.PolarsError:  # a row is too wide, or not UTF-8
-        return None
-    first = split.to_series()
-    if (
-        len(split) != count_lines(block)
-        or first.has_nulls()
-        or first.str.strip_chars().is_in(["", header.names[0]]).any()
-    ):
-        return None
-    if (split.select(pl.sum_horizontal(pl.all().str.len_bytes())).to_series() > limits.RECORD_BYTES - width).any():
-        return None
-    return Cells(_named(pl.int_range(len(split), eager=True), split.get_columns(), header), {})
-
-
-def _named(records: pl.Series, columns: Sequence[pl.Series], header: Header) -> pl.DataFrame:
+def named_cells(records: pl.Series, columns: Sequence[pl.Series], header: Header) -> pl.DataFrame:
     return pl.DataFrame({"record": records} | {f"={key}": each for key, each in zip(header.keys, columns, strict=True)})
 
 
@@ -153,7 +129,11 @@ def cells_frame(rows: Sequence[tuple[int, list[str]]], header: Header) -> pl.Dat
         pl.Series([cells[index] if index < len(cells) else None for _, cells in rows], dtype=pl.String)
         for index in range(len(header.names))
     ]
-    return _named(pl.Series([record for record, _ in rows], dtype=pl.Int64), columns, header)
+    return named_cells(pl.Series([record for record, _ in rows], dtype=pl.Int64), columns, header)
+
+
+def trimmed_cells(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(trimmed(pl.exclude("record")))
 
 
 def too_wide(cells: Sequence[str], header: Header) -> Problem | None:

@@ -13,6 +13,7 @@ from offhabit.text import printable
 
 GZIP_MAGIC = b"\x1f\x8b"
 READ_ERRORS = (OSError, EOFError, zlib.error)
+_CACHED = 1 << 17  # bytes that fit in the processor's cache
 
 
 def wide_encoding(start: bytes) -> str | None:
@@ -43,18 +44,19 @@ def decode_text(data: bytes) -> str:
 
 def from_windows_1252(block: bytes) -> bytes | None:
     """In UTF-8, if most of what is beyond ASCII is not UTF-8 yet. A line that is stays as it is."""
-    if block.isascii() or _is_utf8(block):
+    if is_utf8(block):
         return None
     text = block.decode(errors="replace")
     if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
         return None
     lines = block.split(b"\n")
-    return b"\n".join(line if _is_utf8(line) else line.decode("cp1252", "replace").encode() for line in lines)
+    return b"\n".join(line if is_utf8(line) else line.decode("cp1252", "replace").encode() for line in lines)
 
 
-def _is_utf8(data: bytes) -> bool:
+def is_utf8(data: bytes) -> bool:
     try:
-        data.decode()
+        if not data.isascii():
+            data.decode()
     except UnicodeDecodeError:
         return False
     return True
@@ -76,7 +78,8 @@ def count_lines(block: bytes) -> int:
     """Several times as fast as `bytes.count`, on all but a short block."""
     if len(block) < 1 << 14:
         return block.count(b"\n")
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    text = np.frombuffer(block, np.uint8)
+    return sum(int(np.count_nonzero(text[at : at + _CACHED] == ord("\n"))) for at in range(0, len(text), _CACHED))
 
 
 def at_most_lines(block: bytes, most: int) -> list[bytes]:

@@ -1,4 +1,4 @@
-"""One written time as microseconds. `times` does the common spellings a column at a time, and the rest here."""
+"""One written time as microseconds. `compiled.stamps` does the usual spellings a column at a time."""
 
 import re
 from datetime import date

@@ -1,20 +1,20 @@
 """Columns of written times as microseconds in UTC. Each value is read alone: its neighbours change nothing."""
 
-import re
-from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import polars as pl
 
 from offhabit.errors import OffhabitError, UsageError
+from offhabit.reading import compiled
 from offhabit.reading.columns import map_distinct
 from offhabit.reading.text import excerpt
 from offhabit.reading.time_spellings import AmbiguousDateError, day_start, read_moment
-from offhabit.schema.events import MINUTE, SECOND
+from offhabit.schema.events import MINUTE
 from offhabit.settings.input import DateOrder
 
 EARLIEST = day_start(1980, 1, 1)  # before it lie only the zero values of unset clocks
@@ -22,6 +22,8 @@ _LATEST = day_start(9999, 1, 1)
 _EPOCH = datetime(1970, 1, 1)
 _QUARTER_HOUR = 15 * MINUTE  # clocks change only on one
 _MICROSECOND = timedelta(microseconds=1)
+_MONTH = "0?[1-9]|1[0-2]"
+_ONLY_DAY = "1[3-9]|2[0-9]|3[01]"
 
 
 class Times(NamedTuple):
@@ -60,97 +62,7 @@ def to_utc(wall: int, zone: ZoneInfo) -> int:
     return wall - _offset(zone, wall // _QUARTER_HOUR)
 
 
-def _column_to_utc(wall: pl.Series, zone: ZoneInfo) -> pl.Series:
-    if zone.key == "UTC":
-        return wall
-    return wall - map_distinct(wall // _QUARTER_HOUR, partial(_offset, zone), pl.Int64)
-
-
-def _strptime(pattern: str) -> Callable[[pl.Series], pl.Series]:
-    return lambda texts: texts.str.to_datetime(pattern, time_unit="us", strict=False, cache=False).to_physical()
-
-
-def _micros(fractions: pl.Series) -> pl.Series:
-    return fractions.str.head(6).str.pad_end(6, "0").cast(pl.Int64)
-
-
-def _iso(texts: pl.Series) -> pl.Series:
-    """In pieces, because polars is quick only with patterns of fixed length."""
-    seconds = _strptime("%Y-%m-%dT%H:%M:%S")(texts.str.head(19).str.replace(" ", "T", literal=True))
-    return seconds + _micros(texts.str.slice(20).str.strip_suffix("Z"))
-
-
-def _iso_with_offset(texts: pl.Series) -> pl.Series:
-    unsigned = texts.str.strip_chars_end("0123456789:")
-    offsets = texts.str.tail(6).str.strip_chars_start("0123456789")
-    return _iso(unsigned.str.head(-1)) + map_distinct(offsets, _offset_to_utc, pl.Int64)
-
-
-def _offset_to_utc(offset: str) -> int:
-    return read_moment(f"1970-01-01T00:00:00{offset}", None).micros
-
-
-def _fractional_seconds(texts: pl.Series) -> pl.Series:
-    parts = texts.str.split_exact(".", 1).struct.unnest()
-    return parts[:, 0].cast(pl.Int64) * SECOND + _micros(parts[:, 1])
-
-
-def _scaled(factor: int) -> Callable[[pl.Series], pl.Series]:
-    return lambda texts: texts.cast(pl.Int64) * factor
-
-
-class _Shortcut(NamedTuple):
-    """A spelling that polars reads just as `read_moment` does, only faster."""
-
-    shape: str
-    read: Callable[[pl.Series], pl.Series]
-    local: bool
-
-
-_DATE = "^[12][0-9]{3}-[0-9]{2}-[0-9]{2}"
-_CLOCK = "[0-9]{2}:[0-9]{2}:[0-5][0-9]"
-_FRACTION = r"(\.[0-9]{1,9})?"
-_OFFSET = "[+-](0[0-9]|1[0-4]):?[0-5][0-9]"
-_SHORTCUTS = [
-    _Shortcut(f"{_DATE}T{_CLOCK}Z$", _strptime("%Y-%m-%dT%H:%M:%SZ"), False),
-    _Shortcut(rf"{_DATE}T{_CLOCK}\.[0-9]{{3}}Z$", _strptime("%Y-%m-%dT%H:%M:%S.%3fZ"), False),
-    _Shortcut(f"{_DATE}T{_CLOCK}$", _strptime("%Y-%m-%dT%H:%M:%S"), True),
-    _Shortcut(f"{_DATE}[T ]{_CLOCK}{_FRACTION}Z$", _iso, False),
-    _Shortcut("^[1-9][0-9]{14,15}$", _scaled(1), False),
-    _Shortcut("^[1-9][0-9]{11,12}$", _scaled(1000), False),
-    _Shortcut("^[1-9][0-9]{8,9}$", _scaled(SECOND), False),
-    _Shortcut(f"{_DATE}[T ]{_CLOCK}{_FRACTION}{_OFFSET}$", _iso_with_offset, False),
-    _Shortcut(f"{_DATE}[T ]{_CLOCK}{_FRACTION}$", _iso, True),
-    _Shortcut(r"^[1-9][0-9]{8,9}\.[0-9]{1,9}$", _fractional_seconds, False),
-]
-_MONTH = "0?[1-9]|1[0-2]"
-_ONLY_DAY = "1[3-9]|2[0-9]|3[01]"
-_SLASHED = f"^[0-9]{{2}}/[0-9]{{2}}/[12][0-9]{{3}} {_CLOCK}$"
-_ORDERED = {
-    "dmy": _Shortcut(_SLASHED, _strptime("%d/%m/%Y %H:%M:%S"), True),
-    "mdy": _Shortcut(_SLASHED, _strptime("%m/%d/%Y %H:%M:%S"), True),
-}
-
-
 def parse_times(texts: pl.Series, zone: ZoneInfo, order: DateOrder | None) -> Times:
-    micros = pl.Series(dtype=pl.Int64).clear(len(texts))
-    rows = texts.is_not_null().arg_true()
-    left = texts.drop_nulls()
-    shortcuts = [*([_ORDERED[order]] if order else []), *_SHORTCUTS]
-    first = left[0] if len(left) else ""
-    for shortcut in sorted(shortcuts, key=lambda shortcut: not re.match(shortcut.shape, first)):
-        fits = left.str.contains(shortcut.shape)
-        if not fits.any():
-            continue
-        read = shortcut.read(left.filter(fits))
-        read = _column_to_utc(read, zone) if shortcut.local else read
-        if len(read) == len(texts):
-            return Times(read, frozenset())
-        micros.scatter(rows.filter(fits), read)
-        rows, left = rows.filter(~fits), left.filter(~fits)
-        if left.is_empty():
-            return Times(micros, frozenset())
-
     ambiguous = set()
 
     def read_one(text: str) -> int | None:
@@ -163,8 +75,18 @@ def parse_times(texts: pl.Series, zone: ZoneInfo, order: DateOrder | None) -> Ti
             return None
         return to_utc(moment.micros, zone) if moment.local else moment.micros
 
-    if not left.is_empty():
-        micros.scatter(rows, map_distinct(left, read_one, pl.Int64))
+    if not compiled.pays(len(texts)):
+        return Times(map_distinct(texts, read_one, pl.Int64), frozenset(ambiguous))
+    from offhabit.reading.compiled import stamps
+
+    kinds, read = stamps.read_stamps(texts, order)
+    if zone.key != "UTC" and (local := kinds == stamps.LOCAL).any():
+        read[local] -= map_distinct(
+            pl.Series(read[local] // _QUARTER_HOUR), partial(_offset, zone), pl.Int64
+        ).to_numpy()
+    micros = pl.Series(read)
+    if len(rows := np.flatnonzero(kinds == stamps.UNREAD)):
+        micros.scatter(rows, map_distinct(texts[rows], read_one, pl.Int64))
     return Times(micros, frozenset(ambiguous))
 
 

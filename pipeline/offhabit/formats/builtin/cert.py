@@ -5,7 +5,6 @@ import re
 import polars as pl
 
 from offhabit.formats.format import Format, LineReader, Row, TableReader
-from offhabit.reading.columns import trimmed
 from offhabit.reading.tables import Header, column, split_row
 from offhabit.reading.years import YearOf
 
@@ -22,37 +21,36 @@ def _fits(header: Header) -> bool:
 def _read(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
     keys = header.keys
 
-    def passed(name: str) -> pl.Expr:
-        return column(name) if name in keys else pl.lit(None, pl.String)
-
     def cell(name: str) -> pl.Expr:
-        return trimmed(passed(name))
+        return column(name) if name in keys else pl.lit(None, pl.String)
 
     activity = cell("activity").str.to_lowercase()
     if "to" in keys:
         listed = cell("attachments" if "attachments" in keys else "attachmentcount")
         files = (listed.str.count_matches(";", literal=True) + 1).cast(pl.String)
+        recipients = cell("to"), cell("cc"), cell("bcc")
+        joined = pl.concat_str(recipients, separator=";", ignore_nulls=True)
         fields = {
             "category": pl.lit("email"),
             "action": activity.fill_null("send"),
-            "resource": pl.concat_str(cell("to"), cell("cc"), cell("bcc"), separator=";", ignore_nulls=True),
-            "sender": passed("from"),
-            "bytes": passed("size"),
+            "resource": pl.when(pl.any_horizontal(each.is_not_null() for each in recipients)).then(joined),
+            "sender": cell("from"),
+            "bytes": cell("size"),
             # r4.2 counts the attachments; later releases list them.
             "attachments": pl.when(listed.str.contains(r"[(\\]")).then(files).otherwise(listed).fill_null("0"),
         }
     elif "url" in keys:
-        action = activity.str.strip_prefix("www ").fill_null("visit")
-        fields = {"category": pl.lit("web"), "action": action, "resource": passed("url")}
+        action = activity.str.strip_prefix("www ").str.strip_chars().fill_null("visit")
+        fields = {"category": pl.lit("web"), "action": action, "resource": cell("url")}
     elif "filename" in keys:
         # r4.2 logs nothing but copies to removable media.
         onto = cell("toremovablemedia").str.to_lowercase().is_in(["true", "1"]).fill_null(False) | activity.is_null()
         off = cell("fromremovablemedia").str.to_lowercase().is_in(["true", "1"]).fill_null(False)
-        verb = activity.str.strip_prefix("file ").fill_null("copy")
+        verb = activity.str.strip_prefix("file ").str.strip_chars().fill_null("copy")
         fields = {
             "category": pl.when(onto | off).then(pl.lit("media")).otherwise(pl.lit("file")),
             "action": pl.when((verb == "copy") & off & ~onto).then(pl.lit("import")).otherwise(verb),
-            "resource": passed("filename"),
+            "resource": cell("filename"),
         }
     else:
         signs_in = pl.when(activity.is_in(["logon", "logoff"])).then(pl.lit("auth"))

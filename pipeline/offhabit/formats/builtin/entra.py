@@ -16,6 +16,7 @@ from offhabit.formats.format import Format, Layout, TableReader, shaped
 from offhabit.formats.mapping import table_reader
 from offhabit.formats.shapes import Shape
 from offhabit.reading import flattened
+from offhabit.reading.columns import trimmed
 from offhabit.reading.paths import Record
 from offhabit.reading.tables import Header
 from offhabit.reading.times import in_utc
@@ -265,12 +266,9 @@ def _read_diagnostic(services: bool, record: _Diagnostic) -> Draft | None:
     return draft
 
 
-def _is_diagnostic(record: Record) -> bool:
-    category = text(record.get("category"))
+def _is_diagnostic(operation: Any, category: Any) -> bool:
     return (
-        record["operationName"] == "Sign-in activity"
-        or category.endswith("SignInLogs")
-        or category in ("AuditLogs", "Audit")
+        operation == "Sign-in activity" or text(category).endswith("SignInLogs") or category in ("AuditLogs", "Audit")
     )
 
 
@@ -316,7 +314,7 @@ def _is_table(header: Header) -> bool:
 
 def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
     # The location is "city, state, country".
-    return _PORTAL.read(frame, header).with_columns(pl.col("^country$").str.extract("([^,]*)$"))
+    return _PORTAL.read(frame, header).with_columns(trimmed(pl.col("^country$").str.extract("([^,]*)$")))
 
 
 def _from_audit_table(row: flattened.Fields) -> Record:
@@ -344,11 +342,21 @@ def _from_audit_table(row: flattened.Fields) -> Record:
 
 def build(services: bool) -> Format:
     readers = (
-        shaped(_Diagnostic, partial(_read_diagnostic, services), _is_diagnostic),
+        shaped(
+            _Diagnostic,
+            partial(_read_diagnostic, services),
+            lambda record: _is_diagnostic(record["operationName"], record.get("category")),
+            lambda record: _is_diagnostic(record.operation_name, record.category),
+        ),
         shaped(_AppSignIn, partial(read_sign_in, services)),
         shaped(_SignIn, partial(read_sign_in, services), _with("status")),
         shaped(_Audit, partial(read_audit, services)),
-        shaped(_Analytics, _read_analytics, _with("ResultType", "IsInteractive")),
+        shaped(
+            _Analytics,
+            _read_analytics,
+            _with("ResultType", "IsInteractive"),
+            lambda row: row.result_type is not None or row.is_interactive is not None,
+        ),
     )
     audit_table = Layout(("Date (UTC)", "Activity", "ActorUserPrincipalName"), _from_audit_table)
     return Format("entra", readers, TableReader(_is_table, _read_table), layouts=(audit_table,))

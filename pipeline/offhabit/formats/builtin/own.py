@@ -102,7 +102,7 @@ def object_reader(keys: tuple[str, ...]) -> ObjectReader | None:
 
 def _read_table(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
     if {"date", "time"} <= set(header.keys):
-        date, time = pl.col("=date").str.strip_chars(), pl.col("=time").str.strip_chars()
+        date, time = pl.col("=date"), pl.col("=time")
         only_clock = time.str.contains("^[0-9]{1,2}:[0-9]{2}")
         frame = frame.with_columns(pl.when(only_clock).then(date + " " + time).otherwise(time).alias("=time"))
     return read_rows(_usual_mapping(usual_fields(header.names)), frame, header)

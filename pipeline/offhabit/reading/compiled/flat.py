@@ -1,11 +1,13 @@
 """Flat JSON objects as columns, with no Python object for any value: the hot path of a topic of events.
 
-It takes only what is plain: known keys, whole numbers, null, and strings that need no trimming and have no escapes
-but for quotes and slashes. Every other record is left to msgspec, which also says what is wrong with it.
+It takes only what is plain: known keys, whole numbers, null, and strings that have no escapes but for quotes and
+slashes. Every other record is left to msgspec, which also says what is wrong with it.
 """
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,12 +15,13 @@ import polars as pl
 from offhabit.arrays import Array
 from offhabit.jit import kernel
 from offhabit.reading import limits
+from offhabit.reading.compiled.spans import NO_ESCAPE, ROWS, Columns, empty_spans
+from offhabit.reading.text import is_utf8
 
 _MOST_KEYS = 62  # each has a bit in a mask
 _PLAIN_KEY = re.compile(r"[\w @.-]{1,100}")
 _QUOTE, _BACKSLASH, _SLASH, _SPACE, _COLON, _COMMA, _OPEN, _CLOSE, _ZERO, _NINE, _NEWLINE = b'"\\/ :,{}09\n'
 _N, _U, _L = b"nul"
-_SEPARATOR = 0x1F  # JSON strings cannot hold it
 
 
 @kernel
@@ -61,10 +64,8 @@ def _find_key(text: Array, start: int, end: int, names: Array, lengths: Array, f
 
 
 @kernel
-def _find_values(text: Array, ends: Array, names: Array, lengths: Array) -> tuple[Array, Array]:
-    """For each record, a mask of its keys, which is 0 if it is not plain, and where each key's value lies."""
-    masks = np.zeros(len(ends), np.int64)
-    spans = np.zeros((len(ends), len(lengths), 2), np.int32)
+def _find_values(text: Array, ends: Array, names: Array, lengths: Array, masks: Array, spans: Array) -> None:
+    """For each record, a mask of its keys, which stays 0 if it is not plain, and where each key's value lies."""
     for row in range(len(ends)):
         end = ends[row]
         at = ends[row - 1] if row else 0
@@ -80,7 +81,7 @@ def _find_values(text: Array, ends: Array, names: Array, lengths: Array) -> tupl
             start = stop = at = _skip_space(text, at + 1, end)
             if at < end and text[at] == _QUOTE:
                 start, stop = at + 1, _string_end(text, at + 1, end)
-                if stop < 0 or (start < stop and not (_SPACE < text[start] < 128 and _SPACE < text[stop - 1] < 128)):
+                if stop < 0:
                     break
                 at = stop + 1
             elif at + 4 < end and text[at] == _N and text[at + 1] == _U and text[at + 2] == text[at + 3] == _L:
@@ -96,29 +97,6 @@ def _find_values(text: Array, ends: Array, names: Array, lengths: Array) -> tupl
             at = _skip_space(text, at, end)
             if at < end and text[at] == _CLOSE and _skip_space(text, at + 1, end) == end:
                 masks[row] = mask
-    return masks, spans
-
-
-@kernel
-def _write_rows(text: Array, spans: Array, rows: Array, keys: Array) -> Array:
-    """The values without their escapes, as a table whose first row is empty."""
-    table = np.empty(len(text) + (len(rows) + 1) * len(keys), np.uint8)
-    table[: len(keys)] = _SEPARATOR
-    size = len(keys)
-    table[size - 1] = _NEWLINE
-    for row in rows:
-        for key in keys:
-            at, stop = spans[row, key, 0], spans[row, key, 1]
-            while at < stop:
-                if text[np.uint64(at)] == _BACKSLASH:
-                    at += 1
-                table[np.uint64(size)] = text[np.uint64(at)]
-                size += 1
-                at += 1
-            table[size] = _SEPARATOR
-            size += 1
-        table[size - 1] = _NEWLINE
-    return table[:size]
 
 
 def read_flat(
@@ -126,30 +104,33 @@ def read_flat(
 ) -> tuple[pl.Series, pl.DataFrame] | None:
     """The numbers of the plain objects whose keys are `wanted`, and a column of text for each key that they have."""
     keys = list(filter(_PLAIN_KEY.fullmatch, keys))[:_MOST_KEYS]
-    records = [raw or b"" for raw in raws]
-    sizes = np.fromiter(map(len, records), np.int64, len(records))
-    if not keys or sizes.max() > limits.RECORD_BYTES or sizes.sum() >= 1 << 31:
+    if not keys:
         return None
-    text = np.frombuffer(b"".join(records), np.uint8)
     names = np.array([key.encode() for key in keys])
-    lengths = np.array(list(map(len, names)))
-    masks, spans = _find_values(text, sizes.cumsum(), names.view(np.uint8).reshape(len(keys), -1), lengths)
+    lengths, letters = np.array(list(map(len, names))), names.view(np.uint8).reshape(len(keys), -1)
 
     def present(mask: int) -> tuple[str, ...]:
         return tuple(key for bit, key in enumerate(keys) if mask >> bit & 1)
 
-    column = pl.Series(masks)
-    kept = [mask for mask in column.unique() if mask and wanted(present(mask))]
-    if not kept:
-        return None
-    rows = column.is_in(kept).arg_true().cast(pl.Int64)
-    used = present(int(np.bitwise_or.reduce(kept)))
-    table = _write_rows(text, spans, rows.to_numpy(), np.array(list(map(keys.index, used))))
-    schema = {str(index): pl.String() for index in range(len(used))}
-    try:
-        frame = pl.read_csv(
-            table.tobytes(), has_header=False, separator=chr(_SEPARATOR), quote_char=None, schema=schema
-        )
-    except pl.exceptions.PolarsError:  # not UTF-8
-        return None
-    return rows, frame[1:].rename(dict(zip(schema, used, strict=True)))
+    columns, numbers, used = Columns(len(keys)), [], 0
+    for start in range(0, len(raws), ROWS):
+        text, sizes = _joined(raws[start : start + ROWS])
+        masks, spans = np.zeros(len(sizes), np.int64), empty_spans(len(sizes), len(keys))
+        _find_values(np.frombuffer(text, np.uint8), sizes.cumsum(), letters, lengths, masks, spans)
+        taken = np.zeros(len(masks), bool)
+        for mask in pl.Series(masks).unique():
+            if mask and wanted(present(mask)):
+                taken, used = taken | (masks == mask), used | mask
+        numbers.append(start + np.flatnonzero(taken))
+        columns.add(text, spans if taken.all() else spans[taken], _BACKSLASH if b"\\" in text else NO_ESCAPE)
+    return (pl.Series(np.concatenate(numbers)), columns.frame(keys, kept=present(used))) if used else None
+
+
+def _joined(records: Sequence[Any]) -> tuple[bytes, Array]:
+    """Their text and sizes. A record that is absent, too long or not UTF-8 is left empty."""
+    with suppress(TypeError):
+        text, sizes = b"".join(records), np.fromiter(map(len, records), np.int64, len(records))
+        # One that is cut within a character, and made whole by the next, is not plain in any case.
+        if sizes.max() <= limits.RECORD_BYTES and is_utf8(text):
+            return text, sizes
+    return _joined([it if it and len(it) <= limits.RECORD_BYTES and is_utf8(it) else b"" for it in records])
