@@ -7,6 +7,7 @@ seeds 1 to 3 and to Schonlau's. The networks never see a label.
 import numpy as np
 
 from offhabit.scoring.lstm import LstmDetector
+from offhabit.scoring.lstm.days import entries_of
 from offhabit.scoring.lstm.model import Reading
 from offhabit.scoring.lstm.usage import FIRST_USES, LOG_EVENTS, USES
 
@@ -81,8 +82,8 @@ class Formula:
         ratios = BIAS + sum(weight * self.terms[name] for name, weight in WEIGHTS.items())
         return Reading(ratios, fit, new, recall, authors, None, None, days)
 
-    def parts(self, reading, day):
-        return -(reading.fit * (1 - reading.new))[reading.inputs.bounds[day] : reading.inputs.bounds[day + 1]]
+    def parts(self, reading, days):
+        return -(reading.fit * (1 - reading.new))[entries_of(reading.inputs.bounds, days)[1]]
 
     def learn(self, *_):
         pass

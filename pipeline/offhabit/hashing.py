@@ -7,9 +7,7 @@ import polars as pl
 
 from offhabit.arrays import Array
 from offhabit.jit import kernel
-
-# With fewer strings, Python is done before polars has planned its query.
-_FEW = 1500
+from offhabit.strings import flatten, flatten_list
 
 
 @kernel
@@ -33,7 +31,7 @@ def hash_span(text: Array, start: int, stop: int) -> np.uint64:
 
 
 @kernel
-def _hash_spans(text: Array, ends: Array) -> Array:
+def hash_spans(text: Array, ends: Array) -> Array:
     hashes = np.empty(len(ends), np.uint64)
     start = 0
     for row in range(len(ends)):
@@ -42,36 +40,15 @@ def _hash_spans(text: Array, ends: Array) -> Array:
     return hashes
 
 
-def flatten(strings: pl.Series) -> tuple[Array, Array]:
-    """The strings' bytes in one array, and where each ends. Nulls are empty."""
-    if len(strings) < _FEW:
-        parts = [(each or "").encode() for each in strings.to_list()]
-        return np.frombuffer(b"".join(parts), np.uint8), np.cumsum(list(map(len, parts)), dtype=np.int64)
-    lengths = strings.str.len_bytes()
-    lengths = lengths.fill_null(0) if lengths.null_count() else lengths
-    return np.frombuffer(strings.str.join("")[0].encode(), np.uint8), np.cumsum(lengths.to_numpy(), dtype=np.int64)
-
-
-def hash_columns(columns: list[pl.Series]) -> dict[str, Array]:
-    """`hash_strings` of each, by name. One query for all costs less than one for each."""
-    if not columns or len(columns[0]) < _FEW:
-        return {each.name: hash_strings(each) for each in columns}
-    return dict(
-        zip((each.name for each in columns), np.split(hash_strings(pl.concat(columns)), len(columns)), strict=True)
-    )
-
-
-def hash_strings(strings: pl.Series) -> Array:
+def hash_strings(strings: pl.Series | list[str]) -> Array:
     """A 64-bit hash of each string; zero for a null or empty one."""
-    if strings.null_count() == len(strings):
-        return np.zeros(len(strings), np.uint64)
-    return _hash_spans(*flatten(strings))
+    return hash_spans(*(flatten_list(strings) if isinstance(strings, list) else flatten(strings)))
 
 
 @lru_cache(maxsize=256)
 def hash_of(word: str) -> np.uint64:
     """For the program's own few words."""
-    return np.uint64(hash_strings(pl.Series([word]))[0])
+    return np.uint64(hash_strings([word])[0])
 
 
 def shard_of(users: pl.Series, shards: int) -> Array:

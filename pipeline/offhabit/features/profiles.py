@@ -26,6 +26,7 @@ from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import HOME
 from offhabit.profiles.attempts import merged
 from offhabit.profiles.cells import Cells
+from offhabit.profiles.grouping import find
 from offhabit.profiles.hours import WORKED, learn_hours
 from offhabit.profiles.local_time import WEEK
 from offhabit.profiles.open_window import OpenWindow
@@ -73,7 +74,7 @@ class _Books(msgspec.Struct):
 
 
 def _hash_of(user: str) -> Array:
-    return hash_strings(pl.Series([user]))
+    return hash_strings([user])
 
 
 class Profiles:
@@ -178,8 +179,10 @@ class Profiles:
         names = (
             earlier_names(cells, roster, staff, all_users=window.start < roster.renaming_until) if roster.closed else {}
         )
-        hashes = hash_strings(pl.Series(list(names), dtype=pl.String))
-        here, active = self.knows(hashes), np.isin(hashes, cells.hashes("user"))
+        if not names:
+            return cells, {}
+        hashes = hash_strings(list(names))
+        here, active = self.knows(hashes), find(np.unique(cells.hashes("user")), hashes)[1]
         for old in (old for old, found in zip(names, here, strict=True) if found):
             self._rename(old, names[old])
         if active.any():

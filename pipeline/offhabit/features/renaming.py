@@ -1,12 +1,11 @@
 """Finds the names under which a window's users were known before a directory, an alias or a home domain was added."""
 
 import numpy as np
-import polars as pl
 
-from offhabit.hashing import hash_strings
+from offhabit.hashing import hash_spans, hash_strings
 from offhabit.people.names import fold, home_names, without_home
 from offhabit.profiles.cells import Cells
-from offhabit.profiles.grouping import group
+from offhabit.profiles.grouping import blend, group
 from offhabit.profiles.roster import Roster
 from offhabit.profiles.staff import StaffIndex
 
@@ -19,7 +18,10 @@ def earlier_names(cells: Cells, roster: Roster, staff: StaffIndex, *, all_users:
     if not wanted.any():
         return {}
     theirs = np.flatnonzero(wanted[user] & ~cells.numbers("claimed"))
-    pairs = pl.DataFrame([cells.text("spelling", theirs), cells.text("user", theirs)]).drop_nulls().unique().rows()
+    spellings = hash_spans(*cells.flat("spelling", theirs))
+    distinct = group(blend(user[theirs], spellings))[0]
+    theirs = theirs[distinct[spellings[distinct] != 0]]
+    pairs = list(zip(cells.text("spelling", theirs), cells.text("user", theirs), strict=True))
     for entry in staff.of(hashes[wanted]).entry:
         person = staff.people[entry]
         pairs += [(alias, person.user) for alias in (person.email, *person.aliases) if alias]
@@ -27,5 +29,5 @@ def earlier_names(cells: Cells, roster: Roster, staff: StaffIndex, *, all_users:
     names = {
         old: new for spelt, new in sorted(pairs) for old in (fold(spelt), without_home(fold(spelt), home)) if old != new
     }
-    listed = staff.of(hash_strings(pl.Series(list(names), dtype=pl.String))).listed
+    listed = staff.of(hash_strings(list(names))).listed
     return {old: new for (old, new), taken in zip(names.items(), listed, strict=True) if not taken}

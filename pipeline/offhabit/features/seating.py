@@ -16,7 +16,7 @@ def seat(cells: Cells, roster: Roster, staff: StaffIndex, settings: FeatureSetti
     """Also returns how many users found no room."""
     first, user = group(cells.hashes("user"))
     names = cells.text("user", first)
-    order = names.arg_sort().to_numpy()
+    order = np.array(sorted(range(len(names)), key=names.__getitem__), np.int64)
     hashes, row = cells.hashes("user")[first[order]], np.argsort(order)[user]
     # Anyone can type a name at a prompt: only the directory, or something more than that, makes it a user.
     typed = cells.numbers("claimed") | (cells.numbers("failed") & (cells.numbers("category") == AUTH))
@@ -27,7 +27,7 @@ def seat(cells: Cells, roster: Roster, staff: StaffIndex, settings: FeatureSetti
 
     kept = np.flatnonzero(seats.admitted[row])
     kept = _in_order(kept, row, cells.numbers("time"), cells.numbers("key"))
-    users = names[order[seats.admitted]].to_list()
+    users = [names[place] for place in order[seats.admitted].tolist()]
     seating = Seating(users, seats, cells.take(kept), (np.cumsum(seats.admitted) - 1)[row[kept]])
     return seating, int(np.count_nonzero(real & ~seats.admitted))
 

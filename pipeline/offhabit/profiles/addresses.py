@@ -6,15 +6,15 @@ from functools import lru_cache
 
 import msgspec
 import numpy as np
-import polars as pl
 
 from offhabit.arrays import Array, Ints
-from offhabit.hashing import flatten, hash_span
+from offhabit.hashing import hash_span
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.grouping import blend, group
 from offhabit.profiles.tables import Shared, empty
 from offhabit.schema.events import CATEGORIES
+from offhabit.strings import Flat, flatten_list
 
 _EMAIL = CATEGORIES.index("email")
 _MAX_DOMAINS = 64
@@ -54,11 +54,11 @@ def _split(text: Array, ends: Array, found: Array) -> int:
     return count
 
 
-def addresses_in(lists: pl.Series, cells: Ints) -> Addresses:
+def addresses_in(lists: Flat, cells: Ints) -> Addresses:
     """`lists` has the text of each of `cells`."""
     found = np.empty((0, 3), np.uint64)
     if len(cells):
-        text, ends = flatten(lists)
+        text, ends = lists
         text = text | (((text >= ord("A")) & (text <= ord("Z"))).view(np.uint8) << 5)
         found = np.empty((np.count_nonzero(text == ord("@")), 3), np.uint64)
         found = found[: _split(text, ends, found)]
@@ -66,9 +66,7 @@ def addresses_in(lists: pl.Series, cells: Ints) -> Addresses:
 
 
 def domain_hashes(domains: list[str]) -> Array:
-    return addresses_in(
-        pl.Series([f"@{domain}" for domain in domains], dtype=pl.String), np.arange(len(domains))
-    ).domain
+    return addresses_in(flatten_list([f"@{domain}" for domain in domains]), np.arange(len(domains))).domain
 
 
 class HomeDomains(msgspec.Struct, frozen=True):
@@ -102,16 +100,16 @@ def mail_of(activity: Activity) -> Mail:
     first, action = group(cells.hashes("action")[sent])
     incoming = np.array([bool(_INCOMING.search(cells.value("action", cell))) for cell in sent[first]], bool)
     sent = sent[~incoming[action]]
-    recipients = addresses_in(cells.text("resource", sent), sent)
+    recipients = addresses_in(cells.flat("resource", sent), sent)
     # A Windows domain's short name is no mail domain.
     if named := tuple(name for name in activity.staff.home_domains if "." in name):
         return Mail(recipients, _named_hashes(named))
     # One vote by each user for each domain that they sent from; failing that, that they wrote to or are named in.
     signed = sent[cells.hashes("sender")[sent] != 0]
-    voters = addresses_in(cells.text("sender", signed), signed) if len(signed) else recipients
+    voters = addresses_in(cells.flat("sender", signed), signed) if len(signed) else recipients
     votes = voters.domain[group(blend(activity.row[voters.cell], voters.domain))[0]]
     if not len(votes):
-        votes = addresses_in(pl.Series(activity.users, dtype=pl.String), np.arange(len(activity.users))).domain
+        votes = addresses_in(flatten_list(activity.users), np.arange(len(activity.users))).domain
     inferred = activity.shared(HOME).with_votes(votes)
     activity.keep(HOME, inferred)
     return Mail(recipients, inferred.likely())

@@ -5,16 +5,18 @@ last. Merging is associative and commutative, so cells do not depend on the orde
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from offhabit.arrays import Array, Flags, Ints
-from offhabit.hashing import hash_columns, mix
+from offhabit.hashing import hash_strings, mix
 from offhabit.jit import kernel
 from offhabit.profiles.grouping import blend, group, least_of_each, rank_in_run
 from offhabit.schema.events import MINUTE
 from offhabit.schema.fields import FIELDS
+from offhabit.strings import Flat, flatten, flatten_list
 
 QUARTER = 15 * MINUTE
 MAX_IDS = 500_000
@@ -59,14 +61,21 @@ class Cells:
         found = self.texts.get(name)
         return np.zeros(len(self), np.uint64) if found is None else found
 
-    def text(self, name: str, cells: Ints) -> pl.Series:
-        if name not in self.frame.columns:
-            return pl.Series(name, [None] * len(cells), pl.String)
-        return self.frame[name][self.first[cells]]
+    def flat(self, name: str, cells: Ints) -> Flat:
+        column = self._named.get(name)
+        return flatten_list([""] * len(cells)) if column is None else flatten(column, self.first[cells])
+
+    def text(self, name: str, cells: Ints) -> list[str]:
+        """Empty where absent."""
+        return self.flat(name, cells).to_list()
 
     def value(self, name: str, cell: int) -> str:
         """Empty if absent."""
-        return str(self.frame[name][int(self.first[cell])] or "") if name in self.frame.columns else ""
+        return str(self._named[name][int(self.first[cell])] or "") if name in self._named else ""
+
+    @cached_property
+    def _named(self) -> dict[str, pl.Series]:
+        return self.frame.to_dict()
 
     def take(self, cells: Ints) -> "Cells":
         columns, texts = ({name: each[cells] for name, each in it.items()} for it in (self.columns, self.texts))
@@ -121,7 +130,7 @@ def _as_cells(frame: pl.DataFrame) -> Cells:
     columns |= {name: columns[name].astype(bool) for name in ("failed", "claimed", "folded")}
     columns |= {name: _numbers(present[name].cast(pl.Int8) * 2 - 1) for name in _FLAGS if name in present}
     columns |= {name: present[name].to_numpy() for name in _DEGREES if name in present}
-    texts = hash_columns([present[name] for name in ("user", "id", *MAX_VALUES) if name in present])
+    texts = {name: hash_strings(present[name]) for name in ("user", "id", *MAX_VALUES) if name in present}
     return Cells(frame, np.arange(len(frame)), columns, texts)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from offhabit.arrays import Array, Flags
-from offhabit.hashing import flatten, hash_span
+from offhabit.hashing import hash_span
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.tables import Values
@@ -40,7 +40,7 @@ def folders_of(activity: Activity) -> Uses | None:
     files = np.flatnonzero((activity.category == _FILE) & (activity.cells.hashes("resource") != 0) & ~activity.failed)
     if not len(files):
         return None
-    hashes = _folders(*flatten(activity.cells.text("resource", files)))
+    hashes = _folders(*activity.cells.flat("resource", files))
     return activity.uses(_FOLDERS, hashes.ravel(), files.repeat(_DEPTH))
 
 

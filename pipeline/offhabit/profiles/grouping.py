@@ -32,8 +32,16 @@ def run_starts(ordered: Array) -> Ints:
 
 def rank_in_run(ordered: Array) -> Ints:
     """Each element's place among its equals, from zero."""
-    starts = run_starts(ordered)
-    return np.arange(len(ordered)) - np.repeat(starts, np.diff(starts, append=len(ordered)))
+    return _rank_in_run(np.ascontiguousarray(ordered, np.int64))
+
+
+@kernel
+def _rank_in_run(ordered: Array) -> Array:
+    ranks = np.zeros(len(ordered), np.int64)
+    for place in range(1, len(ordered)):
+        if ordered[place] == ordered[place - 1]:
+            ranks[place] = ranks[place - 1] + 1
+    return ranks
 
 
 @kernel

@@ -5,7 +5,6 @@ from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 
 import numpy as np
-import polars as pl
 
 from offhabit.arrays import Array, Flags, Floats
 from offhabit.hashing import hash_strings
@@ -30,29 +29,29 @@ class Networks:
 
 
 @lru_cache(maxsize=1 << 14)
-def _groups_of_ipv6(address: str) -> list[str]:
-    return ip_address(address).exploded.split(":")
+def _prefix_of_ipv6(address: str) -> str:
+    return ":".join(ip_address(address).exploded.split(":")[:3])
 
 
 def neighbourhoods(addresses: list[str]) -> tuple[Array, Array]:
     """The hashes of each address's prefix and block; zero for an empty one."""
-    prefixes = [":".join(_groups_of_ipv6(each)[:3]) if ":" in each else each.rpartition(".")[0] for each in addresses]
+    prefixes = [_prefix_of_ipv6(each) if ":" in each else each.rpartition(".")[0] for each in addresses]
     blocks = [each.rpartition(":" if ":" in each else ".")[0] for each in prefixes]
-    return hash_strings(pl.Series(prefixes, dtype=pl.String)), hash_strings(pl.Series(blocks, dtype=pl.String))
+    return hash_strings(prefixes), hash_strings(blocks)
 
 
 @lru_cache(maxsize=8)
 def _exits(names: tuple[str, ...]) -> tuple[list[IPv4Network | IPv6Network], Array]:
     numbers = [name[2:] for name in names if name[:2].upper() == "AS"]
     ranges = [ip_network(name, strict=False) for name in names if name[:2].upper() != "AS"]
-    return ranges, hash_strings(pl.Series(numbers, dtype=pl.String))
+    return ranges, hash_strings(numbers)
 
 
 def networks_of(activity: Activity) -> Networks:
     cells = activity.cells
     address, every = cells.hashes("src_ip"), np.arange(len(cells))
     first, number = group(address)
-    texts = cells.text("src_ip", first).fill_null("").to_list()
+    texts = cells.text("src_ip", first)
     prefix, block = (each[number] for each in neighbourhoods(texts))
 
     # A vendor that gives coordinates has placed the address itself. A country alone may be only the registry's.

@@ -75,7 +75,7 @@ class StaffIndex:
     def __init__(self, staff: Staff, zone: str, home_domains: list[str]) -> None:
         self.staff, self.home_domains = staff, home_domains
         self.people = people = [*staff.people, Person("")]
-        aliases = pl.Series([f"{each.user} {each.email} {each.aliases}" for each in people])
+        aliases = [f"{each.user} {each.email} {each.aliases}" for each in people]
         self.version = [*home_domains, str(np.bitwise_xor.reduce(hash_strings(aliases)))]  # changes when names may have
         self.shown = pl.DataFrame({n: pl.Series([getattr(p, n) for p in people], dtype=pl.String) for n in _SHOWN})
         self.gone_from = np.array([staff.gone_from.get(person.user, NOT_YET) for person in people])
@@ -98,7 +98,7 @@ class StaffIndex:
         codes = {circle: code for code, circle in enumerate(sizes, 1) if sizes[circle] >= _MIN_CIRCLE}
         self._circles = np.array([[codes.get(circle, 0) for circle in own] for own in circles])
 
-        hashes = hash_strings(pl.Series([person.user for person in staff.people], dtype=pl.String))
+        hashes = hash_strings([person.user for person in staff.people])
         self._order = hashes.argsort()
         self._hashes = hashes[self._order]
 

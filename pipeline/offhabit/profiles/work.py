@@ -1,13 +1,14 @@
 """Which cells count towards an account's amounts, and the values that several signals look at."""
 
 import numpy as np
+import polars as pl
 
 from offhabit.arrays import Array, Flags
 from offhabit.hashing import hash_of, hash_strings
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import mail_of
 from offhabit.profiles.folders import in_others_folders
-from offhabit.profiles.grouping import blend
+from offhabit.profiles.grouping import blend, group
 from offhabit.profiles.origins import origins_of
 from offhabit.profiles.tables import Values
 from offhabit.profiles.uses import Uses
@@ -56,7 +57,9 @@ def resources_of(activity: Activity) -> Uses:
     hashes: Array = activity.cells.hashes("resource") * ((category != _EMAIL) & activity.derived(work_of))
     pages = np.flatnonzero((category == _WEB) & (hashes != 0))
     if len(pages):
-        sites = hash_strings(activity.cells.text("resource", pages).str.extract(SITE).str.to_lowercase())
+        first, page = group(hashes[pages])
+        addresses = pl.Series(activity.cells.text("resource", pages[first]))
+        sites = hash_strings(addresses.str.extract(SITE).str.to_lowercase())[page]
         hashes[pages] = np.where(sites != 0, sites, hashes[pages])
     return activity.uses(RESOURCES, blend(category, hashes) * (hashes != 0))
 

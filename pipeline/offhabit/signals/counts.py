@@ -39,7 +39,7 @@ class Actions:
         people = np.bincount(self._kind[group(self._kind * len(activity.users) + activity.row)[0]])
         self._order = np.lexsort((action[first], -people))
         named = self._order[:_MAX_NAMED]
-        self._names = dict(zip(named.tolist(), activity.cells.text("action", first[named]).to_list(), strict=True))
+        self._names = dict(zip(named.tolist(), activity.cells.text("action", first[named]), strict=True))
         self._traits = list(zip(activity.category[first].tolist(), activity.failed[first].tolist(), strict=True))
 
     def tally(self, tally: Tally, measure: str, cells: Ints) -> int:

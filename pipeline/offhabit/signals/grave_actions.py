@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-import polars as pl
 
 from offhabit.hashing import hash_strings
 from offhabit.profiles.activity import Activity
@@ -81,13 +80,13 @@ def _precedents(activity: Activity, deeds: list[Deed]) -> list[_Precedent]:
     cells = np.array([deed.cells[0] for deed in deeds])
     kinds = [deed.kind for deed in deeds]
     duties = ["administration" if KINDS[kind].administrative else None for kind in kinds]
-    done = activity.uses(_DONE, hash_strings(pl.Series(kinds + duties, dtype=pl.String)), np.tile(cells, 2))
+    done = activity.uses(_DONE, hash_strings(kinds + duties), np.tile(cells, 2))
     own, duty = np.split(done.spread(done.recall.own), 2)
     peers = done.spread(done.peers(np.arange(len(done)), today=True).share)
     done.weight[done.recall.own == 0] = 0.5  # once is not yet a habit, nor the team's
 
     names = [f"{deed.kind.removeprefix('mild_')} {deed.object}" if deed.object else None for deed in deeds]
-    objects = activity.uses(_OBJECTS, hash_strings(pl.Series(names, dtype=pl.String)), cells)
+    objects = activity.uses(_OBJECTS, hash_strings(names), cells)
     known, users = objects.spread(objects.recall.own > 0), objects.spread(objects.people(np.ones(len(objects), bool)))
     if origins := activity.derived(origins_of):
         users = np.maximum(users, origins.app_users[cells] * ["consent" in kind for kind in kinds])

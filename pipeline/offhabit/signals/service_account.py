@@ -21,13 +21,13 @@ _BY_HAND, _BY_PROGRAM, _DAYS = range(3)
 _WHOLE_WEEK = 0b1111111
 # The usual ways of naming one.
 _NAME = re.compile(r"(?:.*\\)?(?:svc|srv|service|sa)[-_.]|svc|.*[-_.](?:svc|service|bot)(?:@|$)")
-_IN_BROWSER = r"^Mozilla/.*(?:Chrome|Firefox|Safari|Mobile|Trident)/"
+_IN_BROWSER = re.compile(r"Mozilla/.*(?:Chrome|Firefox|Safari|Mobile|Trident)/")
 
 
 def _by_hand(activity: Activity) -> Flags:
     cells = activity.cells
     first, agent = group(cells.hashes("user_agent"))
-    browsing = cells.text("user_agent", first).str.contains(_IN_BROWSER).fill_null(False).to_numpy()[agent]
+    browsing = np.array([bool(_IN_BROWSER.match(each)) for each in cells.text("user_agent", first)], bool)[agent]
     by_hand: Flags = (browsing | ((cells.numbers("interactive") > 0) & (activity.category == AUTH))) & ~activity.failed
     return by_hand
 

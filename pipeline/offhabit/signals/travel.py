@@ -93,7 +93,7 @@ def _remembered(stored: Floats) -> list[_Stop]:
 def _remember(activity: Activity, stored: Floats, wanted: Flags) -> None:
     cells, networks = np.flatnonzero(wanted)[::-1], activity.derived(networks_of)
     cells = cells[group(activity.row[cells])[0]]
-    countries = activity.cells.text("country", networks.told_by[cells]).fill_null("").to_list()
+    countries = activity.cells.text("country", networks.told_by[cells])
     codes = [int.from_bytes(each.encode(), "little") if len(each.encode()) == 2 else 0 for each in countries]
     columns = activity.cells.numbers("last")[cells], networks.latitude[cells], networks.longitude[cells], codes
     stored[activity.row[cells]] = np.column_stack(columns)

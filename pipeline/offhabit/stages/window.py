@@ -157,7 +157,7 @@ class WindowStage:
             yield Claim(shard, {old: names[old] for old, owner in zip(names, owners, strict=True) if owner == shard})
 
     def _hand_over(self, names: dict[str, str]) -> Iterator[Transfer | Forgotten]:
-        for old, known in zip(names, self.profiles.knows(hash_strings(pl.Series(list(names)))), strict=True):
+        for old, known in zip(names, self.profiles.knows(hash_strings(list(names))), strict=True):
             slot = self.profiles.slot_of(old) if known else -1
             if known and (moving := self.profiles.take_out(old, names[old])):
                 self._encoded.pop("profiles", None)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from offhabit.arrays import Array, Ints
 from offhabit.detectors.values_view import (
@@ -17,7 +16,7 @@ from offhabit.detectors.values_view import (
     folder_ends,
     value_keys,
 )
-from offhabit.hashing import flatten, hash_of, hash_span, hash_strings
+from offhabit.hashing import hash_of, hash_span, hash_strings
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import mail_of
@@ -66,7 +65,7 @@ def values_view(activity: Activity) -> ValuesView:
     places, text = np.unique(fields[named] << 32 | cells[named], return_inverse=True)
     texts: list[str] = []
     for part in np.split(places, run_starts(places >> 32)[1:]) if len(places) else ():
-        texts += activity.cells.text(found[part[0] >> 32].field, part & 0xFFFFFFFF).fill_null("").to_list()
+        texts += activity.cells.text(found[part[0] >> 32].field, part & 0xFFFFFFFF)
 
     return ValuesView(
         bounds=np.searchsorted(activity.row[cells], np.arange(len(activity.users) + 1)),
@@ -92,7 +91,7 @@ def _values(activity: Activity) -> Iterator[_Found]:
     cells = np.flatnonzero(work & (hashes("resource") != 0) & (activity.category != _EMAIL))
     if len(cells):
         first, path = group(hashes("resource")[cells])
-        folders = _folders(*flatten(activity.cells.text("resource", cells[first])))[path]
+        folders = _folders(*activity.cells.flat("resource", cells[first]))[path]
         place, depth = np.nonzero(folders)
         whole = value_keys(KINDS.index("resource"), hashes("resource")[cells])
         keys = np.append(whole, value_keys(FIRST_FOLDER + depth, folders[place, depth]))
@@ -123,7 +122,7 @@ def _addresses(activity: Activity) -> Ints:
         people[entry].email or (user if "@" in user else user + home)
         for user, entry in zip(activity.users, activity.postings.entry.tolist(), strict=True)
     ]
-    return value_keys(RECIPIENT, hash_strings(pl.Series(names, dtype=pl.String).str.to_lowercase()))
+    return value_keys(RECIPIENT, hash_strings([name.lower() for name in names]))
 
 
 def _least_familiar(activity: Activity) -> Ints:

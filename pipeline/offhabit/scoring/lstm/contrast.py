@@ -65,16 +65,16 @@ class Contrast:
     def ratios(self, inputs: Inputs) -> Floats:
         return forward(self._mean_weights, inputs).ratios
 
-    def parts(self, day: Inputs) -> Floats:
-        """For each value of one day, by how much the ratio would fall without it."""
-        done = forward(self._mean_weights, day)
-        size = len(done.encoded)
-        without = np.repeat(done.pooled, size, axis=0)
-        without[:, :_VALUE_UNITS] = (done.encoded.sum(axis=0) - done.encoded) / np.sqrt(max(size - 1, 1))
+    def parts(self, inputs: Inputs) -> Floats:
+        """For each value, by how much its day's ratio would fall without it."""
+        done, sizes = forward(self._mean_weights, inputs), np.diff(inputs.bounds)
+        without, size = np.repeat(done.pooled, sizes, axis=0), np.repeat(sizes, sizes).astype(np.float32)[:, None]
+        pooled = without[:, :_VALUE_UNITS]
+        pooled[:] = (pooled * np.sqrt(size) - done.encoded) / np.sqrt(np.maximum(size - 1, 1))
         # The forecast's verdict is a sum of terms, each of which the first and third inputs give.
         fit, new = 2 * done.values[:, 0], np.exp(2 * done.values[:, 2] - 2)
-        without[:, _VALUE_UNITS] += 0.5 * np.minimum(fit, 3) * (1 - new) / np.sqrt(size)
-        parts: Floats = done.ratios - _head(self._mean_weights, without)[1]
+        without[:, _VALUE_UNITS] += 0.5 * np.minimum(fit, 3) * (1 - new) / np.sqrt(size[:, 0])
+        parts: Floats = np.repeat(done.ratios, sizes) - _head(self._mean_weights, without)[1]
         return parts
 
     def step(self, inputs: Inputs, decoys: Flags, weights: Floats) -> None:

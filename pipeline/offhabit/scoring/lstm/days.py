@@ -8,6 +8,7 @@ import numpy as np
 from offhabit.arrays import Array, Flags, Floats, Ints
 from offhabit.detectors.protocol import Window
 from offhabit.detectors.values_view import FIRST_CONTEXT, KIND_SHIFT, KINDS, ValuesView
+from offhabit.jit import kernel
 
 # Far beyond any person's day, and still exact in float32.
 _MOST_EVENTS = 1e7
@@ -104,6 +105,18 @@ def with_decoys(real: Days, owners: Ints, random: np.random.Generator) -> Days:
 
 def entries_of(bounds: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """For each entry of the chosen days: its day's place among them, and its own place."""
-    sizes = bounds[chosen + 1] - bounds[chosen]
-    day = np.repeat(np.arange(len(chosen)), sizes)
-    return day, np.arange(len(day)) + (bounds[chosen] - np.cumsum(sizes) + sizes)[day]
+    own_bounds, entries = spans_of(bounds, chosen)
+    return np.repeat(np.arange(len(chosen)), np.diff(own_bounds)), entries
+
+
+@kernel
+def spans_of(bounds: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """The bounds of the chosen days when they stand side by side, and their entries' places."""
+    own = np.zeros(len(chosen) + 1, np.int64)
+    for day in range(len(chosen)):
+        own[day + 1] = own[day] + bounds[chosen[day] + 1] - bounds[chosen[day]]
+    entries = np.empty(own[-1], np.int64)
+    for day in range(len(chosen)):
+        for place in range(own[day], own[day + 1]):
+            entries[place] = bounds[chosen[day]] + place - own[day]
+    return own, entries

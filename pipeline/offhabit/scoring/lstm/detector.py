@@ -69,11 +69,10 @@ class LstmDetector:
     def explain(self, window: Window, rows: Ints) -> list[Remark]:
         if not (found := self._judge(window)):
             return []
-        remarks = []
-        for day in np.flatnonzero(np.isin(found.users, rows) & (found.scores > _WORTH_REMARKS)).tolist():
-            parts = self._model.parts(found.reading, day)
-            remarks += remarks_on(int(found.users[day]), found.view, found.reading, parts)
-        return remarks
+        days = np.flatnonzero(np.isin(found.users, rows) & (found.scores > _WORTH_REMARKS))
+        if not len(days):
+            return []
+        return remarks_on(found.users[days], found.view, found.reading, self._model.parts(found.reading, days))
 
     def learn(self, window: Window) -> None:
         found = self._judge(window)

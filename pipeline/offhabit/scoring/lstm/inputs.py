@@ -7,7 +7,7 @@ import numpy as np
 from offhabit.arrays import Array, Floats, Ints
 from offhabit.scoring.lstm.authors import Authors
 from offhabit.scoring.lstm.comparison import Recall
-from offhabit.scoring.lstm.days import Days, entries_of
+from offhabit.scoring.lstm.days import Days, spans_of
 from offhabit.scoring.lstm.forecast import Prediction, Summary
 from offhabit.scoring.lstm.usage import LOG_EVENTS, RECENT_COUNT, RECENT_USES, USES
 
@@ -23,8 +23,7 @@ class Inputs(NamedTuple):
     days: Floats  # by day; the first is the forecast's own verdict, which the network corrects
 
     def take(self, chosen: Ints) -> "Inputs":
-        _, entries = entries_of(self.bounds, chosen)
-        bounds = np.append(0, np.cumsum(self.bounds[chosen + 1] - self.bounds[chosen]))
+        bounds, entries = spans_of(self.bounds, chosen)
         return Inputs(bounds, self.kinds[entries], self.values.take(entries, axis=0), self.days[chosen])
 
 

@@ -48,8 +48,8 @@ class Networks:
         inputs = inputs_of(days, comparison.usage.windows[rows], recall, summary, prediction, new, fit, authors)
         return Reading(self._contrast.ratios(inputs), fit, new, recall, authors, summary, prediction, inputs)
 
-    def parts(self, reading: Reading, day: int) -> Floats:
-        return self._contrast.parts(reading.inputs.take(np.array([day])))
+    def parts(self, reading: Reading, days: Ints) -> Floats:
+        return self._contrast.parts(reading.inputs.take(days))
 
     def learn(
         self,
