@@ -26,8 +26,11 @@ def unnest(prefix: str, state: ArrayState) -> ArrayState:
 
 def grown(array: Array, *shape: int, fill: float = 0) -> Array:
     """The array, padded with `fill` until its leading axes are at least `shape` long."""
-    missing = [max(0, wanted - has) for wanted, has in zip(shape, array.shape, strict=False)]
-    if not any(missing):
+    if all(wanted <= has for wanted, has in zip(shape, array.shape, strict=False)):
         return array
-    padding = [(0, extra) for extra in missing] + [(0, 0)] * (array.ndim - len(missing))
-    return np.pad(array, padding, constant_values=fill)
+    larger = [max(wanted, has) for wanted, has in zip(shape, array.shape, strict=False)]
+    result = np.zeros((*larger, *array.shape[len(larger) :]), array.dtype)
+    if fill:
+        result[...] = fill
+    result[tuple(map(slice, array.shape))] = array
+    return result

@@ -30,6 +30,9 @@ class Flat(NamedTuple):
 
     def to_list(self) -> list[str]:
         data, spans = self.text.tobytes(), pairwise([0, *self.ends.tolist()])
+        if data.isascii():
+            whole = data.decode()
+            return [whole[start:stop] for start, stop in spans]
         return [data[start:stop].decode() for start, stop in spans]
 
 

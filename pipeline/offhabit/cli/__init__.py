@@ -1,6 +1,7 @@
 """The command line. Each module of `commands` holds one command, as a function of the same name."""
 
 import errno
+import gc
 import importlib
 import os
 import pkgutil
@@ -20,6 +21,7 @@ from offhabit.errors import OffhabitError
 INTERRUPTED = 130
 
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 # The order of the help page, which is the order in which a new user meets them.
 _FIRST = ("demo", "scan", "console", "explain", "parse", "worker", "doctor", "send", "alerts", "feedback")
 
@@ -117,6 +119,8 @@ def _exit_code(arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     # Sums split over threads differ in their last bits, and a replay must give the same bytes.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    # The libraries bring so many lasting objects that looking through them for cycles took a fifth of the start.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if sys.stdout is None:
         # It was closed before we started. A pipe with no reader fails in the same way as one closed later.
         reader, writer = os.pipe()
@@ -124,4 +128,6 @@ def main() -> NoReturn:
         sys.stdout = os.fdopen(writer, "w")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(_exit_code(sys.argv[1:]))
+    code = _exit_code(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

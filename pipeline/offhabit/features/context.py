@@ -81,7 +81,7 @@ def _evidence(activity: Activity, matrix: Matrix) -> pl.DataFrame:
         for (_, column), finding in matrix.tally.findings.items()
         for cell in finding.cells
     ]
-    shown = np.unique(np.concatenate([np.zeros(0, np.int64), *activity.shown]))
+    shown = np.flatnonzero(np.bincount(np.concatenate([np.zeros(0, np.int64), *activity.shown])))
     parts = [
         matrix.totals.evidence(wanted, activity.count),
         np.array(found, np.int64).reshape(-1, 3).T,

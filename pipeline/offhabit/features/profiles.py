@@ -182,7 +182,7 @@ class Profiles:
         if not names:
             return cells, {}
         hashes = hash_strings(list(names))
-        here, active = self.knows(hashes), find(np.unique(cells.hashes("user")), hashes)[1]
+        here, active = self.knows(hashes), find(np.sort(cells.hashes("user")), hashes)[1]
         for old in (old for old, found in zip(names, here, strict=True) if found):
             self._rename(old, names[old])
         if active.any():

@@ -18,16 +18,17 @@ def guesses_among(events: pl.DataFrame) -> pl.DataFrame:
     failed = events["failed"].to_numpy() & (events["category"].to_numpy() == CATEGORIES.index("auth"))
     if not failed.any():
         return NO_ATTEMPTS.with_columns(time=pl.Series(dtype=pl.Int64))
-    events = events.filter(pl.Series(failed))
-    if "failure_reason" in events.columns:
-        events = events.filter(pl.col("failure_reason").is_in(GUESSES).fill_null(True))
-    columns = (name if name in events.columns else pl.lit(None, pl.String).alias(name) for name in _COLUMNS)
-    return events.select(*columns, "time").filter(pl.col("src_ip").is_not_null() | pl.col("src_host").is_not_null())
+    present = [name for name in (*_COLUMNS, "time", "failure_reason") if name in events.columns]
+    absent = (pl.lit(None, pl.String).alias(name) for name in (*_COLUMNS, "failure_reason") if name not in present)
+    guess = pl.col("failure_reason").is_in(GUESSES).fill_null(True)
+    placed = pl.col("src_ip").is_not_null() | pl.col("src_host").is_not_null()
+    failures = pl.LazyFrame([events[name] for name in present]).with_columns(absent)
+    return failures.filter(pl.lit(pl.Series(failed)) & guess & placed).select(*_COLUMNS, "time").collect()
 
 
 def merged(*attempts: pl.DataFrame) -> pl.DataFrame:
     """Each pair of an account and a source once. Past the limit the smallest hashes stay, so order does not matter."""
-    frames = [each.select(_COLUMNS) for each in attempts if not each.is_empty()]
+    frames = [pl.DataFrame([each[name] for name in _COLUMNS]) for each in attempts if not each.is_empty()]
     if not frames:
         return NO_ATTEMPTS
     frame = pl.concat(frames, rechunk=True)

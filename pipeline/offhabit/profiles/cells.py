@@ -87,8 +87,21 @@ class Cells:
         return pl.DataFrame(self.frame[self.first[cells]].to_dict() | {each.name: each for each in merged})
 
 
-def _numbers(series: pl.Series) -> Array:
-    return (series.fill_null(0) if series.null_count() else series).to_numpy()
+def _whole_numbers(series: pl.Series) -> Array:
+    """Zero for a null."""
+    if not series.null_count():
+        return series.to_numpy()
+    numbers = series.cast(pl.Float64).to_numpy()
+    # Nulls come as NaN, so the others come as floats. That is much faster than filling, if it is exact.
+    numbers = np.where(np.isnan(numbers), 0, numbers)
+    return numbers.astype(np.int64) if np.abs(numbers).max() < 2**53 else series.fill_null(0).to_numpy()
+
+
+def _signs(flags: pl.Series) -> Array:
+    """1, -1 for false, and 0 for a null."""
+    numbers = flags.cast(pl.Int8).to_numpy()
+    signs: Array = (numbers == 1).view(np.int8) - (numbers == 0).view(np.int8)
+    return signs
 
 
 def condense(frame: pl.DataFrame, *, keep_ids: bool) -> Cells:
@@ -124,11 +137,12 @@ def _as_cells(frame: pl.DataFrame) -> Cells:
     """A cell for each row."""
     present = {each.name: each for each in frame.get_columns() if each.null_count() < len(frame)}
     plain = ("time", "category", "failed", "claimed", "position", "last", "folded", *_SUMMED)
-    columns = {name: _numbers(present[name]) if name in present else np.zeros(len(frame), np.int64) for name in plain}
+    zeros = np.zeros(len(frame), np.int64)
+    columns = {name: _whole_numbers(present[name]) if name in present else zeros for name in plain}
     columns["merged"] = np.maximum(columns["merged"], 1)
     columns["last"] = np.maximum(columns["last"], columns["time"])
     columns |= {name: columns[name].astype(bool) for name in ("failed", "claimed", "folded")}
-    columns |= {name: _numbers(present[name].cast(pl.Int8) * 2 - 1) for name in _FLAGS if name in present}
+    columns |= {name: _signs(present[name]) for name in _FLAGS if name in present}
     columns |= {name: present[name].to_numpy() for name in _DEGREES if name in present}
     texts = {name: hash_strings(present[name]) for name in ("user", "id", *MAX_VALUES) if name in present}
     return Cells(frame, np.arange(len(frame)), columns, texts)

@@ -49,7 +49,7 @@ class Actions:
         folded = 0
         for number in self._order[events[self._order] > 0].tolist():
             category, failed = self._traits[number]
-            name = (self._names.get(number) or "")[:_MAX_ACTION_LENGTH]
+            name = self._names.get(number, "")[:_MAX_ACTION_LENGTH]
             columns[number] = tally.columns.column(Feature(measure, CATEGORIES[category], name, failed))
             folded += 0 if tally.columns.features[columns[number]].action else int(events[number])
         tally.add_to_columns(columns[kind], cells, self._count[cells])

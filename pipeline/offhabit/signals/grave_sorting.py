@@ -5,7 +5,6 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from offhabit.hashing import hash_strings
 from offhabit.profiles.activity import Activity
@@ -78,9 +77,7 @@ def _kind_of(activity: Activity, cell: int) -> str | None:
 
 def _is_outside(activity: Activity, destinations: str) -> bool:
     """Any of them is neither at a home domain, nor a listed person's name, nor the bare name of a known account."""
-    names = pl.Series(
-        [name for each in destinations.lower().split(";") if (name := each.strip(" <>"))], dtype=pl.String
-    )
+    names = [name for each in destinations.lower().split(";") if (name := each.strip(" <>"))]
     hashes, home = hash_strings(names), activity.derived(mail_of).home
     listed, known = activity.staff.of(hashes).listed, activity.accounts.roster.slots_of(hashes) >= 0
     return not all(

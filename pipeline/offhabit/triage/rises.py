@@ -64,13 +64,13 @@ def with_window(before: Mapping[str, UserRises], ranking: Ranking, day: date) ->
     for context in ranking.contexts.values():
         rows = [row for row, user in enumerate(context.users) if user in followed or user in rises]
         raised = (context.surprise[rows] >= _RAISED) & (context.observed[rows] > context.expected[rows])
-        for place, column in np.argwhere(raised).tolist():
-            row, feature = rows[place], context.features[column]
-            user, high = context.users[row], bool(context.surprise[row, column] >= _HIGH)
+        features = [(feature.name, _adds_up(feature)) for feature in context.features]
+        found = *np.nonzero(raised), context.surprise[rows][raised] >= _HIGH, context.observed[rows][raised]
+        for place, column, high, amount in zip(*(each.tolist() for each in found), strict=True):
+            user, (name, adds_up) = context.users[rows[place]], features[column]
             own = rises.setdefault(user, {})
-            if feature.name in own or (high and user in followed):
-                amount = float(context.observed[row, column]) if _adds_up(feature) else None
-                own[feature.name] = _added(own.get(feature.name), day, amount, high=high)
+            if name in own or (high and user in followed):
+                own[name] = _added(own.get(name), day, amount if adds_up else None, high=high)
     return {user: own for user, own in rises.items() if own}
 
 
