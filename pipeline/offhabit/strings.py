@@ -1,16 +1,14 @@
 """A column of text as bytes for the kernels.
 
 Each polars operation costs a query and a change of thread, which was a tenth of a window. So the strings are read where
-they lie, through Arrow's C stream interface. Polars lends them as string views: 16 bytes a row, holding the length and
+they lie, through Arrow's C interface. Polars lends them as string views: 16 bytes a row, holding the length and
 then either the text, up to 12 bytes, or its first four, the number of a buffer and the place in it.
 """
 
-import ctypes
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import nanoarrow
 import numba
 import numpy as np
 import polars as pl
@@ -19,7 +17,7 @@ from numba.extending import intrinsic
 from offhabit.arrays import Array, Ints
 from offhabit.jit import kernel
 
-_INLINE = 12
+_STRING_VIEWS, _INLINE = "vu", 12
 
 
 class Flat(NamedTuple):
@@ -39,65 +37,16 @@ class Flat(NamedTuple):
 def flatten(strings: pl.Series, rows: Ints | None = None) -> Flat:
     """All the strings, or those in `rows`."""
     if strings.dtype == pl.String and len(strings):
-        with _lent(strings if strings.n_chunks() == 1 else strings.rechunk()) as array:
-            if array is not None and array.length == len(strings):
-                chosen = np.arange(len(strings)) if rows is None else np.ascontiguousarray(rows, np.int64)
-                return Flat(*_gather(array.buffers, array.n_buffers, array.offset, array.length, chosen))
+        array = next(nanoarrow.c_array_stream(strings if strings.n_chunks() == 1 else strings.rechunk()))
+        if array.schema.format == _STRING_VIEWS and array.length == len(strings):
+            chosen = np.arange(len(strings)) if rows is None else np.ascontiguousarray(rows, np.int64)
+            return Flat(*_gather(np.array(array.buffers, np.intp), array.offset, array.length, chosen))
     return flatten_list((strings if rows is None else strings[rows]).to_list())
 
 
 def flatten_list(strings: list[str] | list[str | None]) -> Flat:
     parts = [(each or "").encode() for each in strings]
     return Flat(np.frombuffer(bytearray().join(parts), np.uint8), np.cumsum(list(map(len, parts)), dtype=np.int64))
-
-
-_Release = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-_Fill = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
-
-
-class _Schema(ctypes.Structure):
-    _fields_ = (
-        *((name, ctypes.c_char_p) for name in ("format", "name", "metadata")),
-        *((name, ctypes.c_int64) for name in ("flags", "n_children")),
-        *((name, ctypes.c_void_p) for name in ("children", "dictionary")),
-        ("release", _Release),
-        ("private_data", ctypes.c_void_p),
-    )
-
-
-class _Array(ctypes.Structure):
-    _fields_ = (
-        *((name, ctypes.c_int64) for name in ("length", "null_count", "offset", "n_buffers", "n_children")),
-        *((name, ctypes.c_void_p) for name in ("buffers", "children", "dictionary")),
-        ("release", _Release),
-        ("private_data", ctypes.c_void_p),
-    )
-
-
-class _Stream(ctypes.Structure):
-    _fields_ = (("get_schema", _Fill), ("get_next", _Fill))
-
-
-_in_capsule = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-
-
-@contextmanager
-def _lent(strings: pl.Series) -> Iterator[_Array | None]:
-    """The first chunk; None if it does not come as string views."""
-    capsule, schema, array = strings.__arrow_c_stream__(), _Schema(), _Array()
-    address = _in_capsule(capsule, b"arrow_array_stream")
-    stream = _Stream.from_address(address)
-    try:
-        failed = stream.get_schema(address, ctypes.addressof(schema)) or stream.get_next(
-            address, ctypes.addressof(array)
-        )
-        yield None if failed or schema.format != b"vu" or not array.release else array
-    finally:
-        for part in (schema, array):
-            if part.release:
-                part.release(ctypes.addressof(part))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -109,9 +58,8 @@ def _pointer(_: Any, address: Any) -> Any:
 
 
 @kernel
-def _gather(address: int, count: int, offset: int, length: int, rows: Array) -> tuple[Array, Array]:
-    """The buffers are: a bit for each row that is not null, or none; the views; the long strings; their sizes."""
-    buffers = numba.carray(_pointer(address), count, np.intp)
+def _gather(buffers: Array, offset: int, length: int, rows: Array) -> tuple[Array, Array]:
+    """`buffers` are the addresses of: a bit for each row that is not null, if any is; the views; the long strings."""
     valid = numba.carray(_pointer(buffers[0]), (offset + length + 7) // 8, np.uint8)
     views = numba.carray(_pointer(buffers[1]), (offset + length, 4), np.int32)
     ends, end = np.empty(len(rows), np.int64), 0
