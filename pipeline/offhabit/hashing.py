@@ -33,7 +33,7 @@ def hash_span(text: Array, start: int, stop: int) -> np.uint64:
 @kernel
 def hash_spans(text: Array, ends: Array) -> Array:
     hashes = np.empty(len(ends), np.uint64)
-    start = 0
+    start = np.int64(0)
     for row in range(len(ends)):
         hashes[row] = hash_span(text, start, ends[row])
         start = ends[row]

@@ -25,10 +25,15 @@ def _private_folder() -> str:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and keep the result on disk. No fast-math: a replay must give the same bytes."""
+    """Compile on first use and keep the result on disk. No fast-math: a replay must give the same bytes.
+
+    A new user waits for the compiler, so kernels are plain loops: numpy's functions are better called outside them. A
+    kernel that another calls with a literal is compiled once more for each such value.
+    """
 
     def compiled(cache: bool) -> Function:
-        return cast(Function, numba.njit(cache=cache, nogil=True, error_model="numpy")(function))
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return cast(Function, numba.njit(cache=cache, **options)(function))
 
     # numba raises RuntimeError if it can write neither beside the source nor in the user's own cache.
     with suppress(RuntimeError):

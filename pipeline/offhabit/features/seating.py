@@ -26,16 +26,15 @@ def seat(cells: Cells, roster: Roster, staff: StaffIndex, settings: FeatureSetti
     seats = roster.plan(hashes, real, settings)
 
     kept = np.flatnonzero(seats.admitted[row])
-    kept = _in_order(kept, row, cells.numbers("time"), cells.numbers("key"))
+    kept = _in_order(kept, row, np.cumsum(np.bincount(row[kept])), cells.numbers("time"), cells.numbers("key"))
     users = [names[place] for place in order[seats.admitted].tolist()]
     seating = Seating(users, seats, cells.take(kept), (np.cumsum(seats.admitted) - 1)[row[kept]])
     return seating, int(np.count_nonzero(real & ~seats.admitted))
 
 
 @kernel
-def _in_order(cells: Array, row: Array, time: Array, key: Array) -> Array:
+def _in_order(cells: Array, row: Array, ends: Array, time: Array, key: Array) -> Array:
     """By row, then time, then key: a counting sort, and a Shell sort of each user's few cells."""
-    ends = np.cumsum(np.bincount(row[cells], minlength=1))
     ordered, free = np.empty_like(cells), ends.copy()
     for cell in cells[::-1]:
         free[row[cell]] -= 1

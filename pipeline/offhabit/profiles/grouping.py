@@ -94,7 +94,7 @@ def stride_to(ordered: Array, key: int, low: int) -> int:
 @kernel
 def _find(ordered: Array, keys: Array, order: Array) -> tuple[Array, Array]:
     places, found = np.empty(len(keys), np.int64), np.empty(len(keys), np.bool_)
-    low = len(ordered) * 0  # not a literal, for which `stride_to` would be compiled anew
+    low = np.int64(0)
     for row in order:
         low = stride_to(ordered, keys[row], low)
         places[row], found[row] = low, low < len(ordered) and ordered[low] == keys[row]

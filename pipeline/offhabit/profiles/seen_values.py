@@ -49,11 +49,8 @@ class SeenValues(msgspec.Struct):
 
     def recall(self, slots: Ints, keys: Ints) -> Recall:
         """A slot of -1 has no values of its own."""
-        own, places = _recall(self.pairs, self.weights, self.common, slots, keys)
-        columns = (self.common_weights, self.owners, self.owner_weights)
-        if not len(self.common):
-            return Recall(own, *(np.zeros(len(keys), column.dtype) for column in columns))
-        return Recall(own, *(column[places] * (places >= 0) for column in columns))
+        columns = self.common_weights, self.owners, self.owner_weights
+        return Recall(*_recall(self.pairs, self.weights, columns, _places(self.common, keys), slots, keys))
 
     def holders(self, keys: Ints) -> tuple[Ints, Ints, Floats]:
         """For each stored pair with one of these sorted keys: its slot, the key's place among them, and its weight."""
@@ -137,18 +134,25 @@ def _places(ordered: Array, keys: Array) -> Array:
 
 
 @kernel
-def _recall(pairs: Array, weights: Array, common: Array, slots: Array, keys: Array) -> tuple[Array, Array]:
-    own = np.zeros(len(keys), np.float32)
-    slot, start = -1, 0
+def _recall(
+    pairs: Array, weights: Array, columns: tuple[Array, Array, Array], places: Array, slots: Array, keys: Array
+) -> tuple[Array, Array, Array, Array]:
+    own, everyone = np.zeros(len(keys), np.float32), np.zeros(len(keys), np.float32)
+    owner, most = np.zeros(len(keys), np.uint32), np.zeros(len(keys), np.float32)
+    all_weights, owners, owner_weights = columns
+    slot, start = np.int64(-1), np.int64(0)
     for row in range(len(keys)):
         if slots[row] != slot:
             slot = slots[row]
-            start = np.searchsorted(pairs, slot << 32)
+            start = stride_to(pairs, slot << 32, np.int64(0))
         if slot >= 0:
             place = stride_to(pairs, slot << 32 | keys[row], start)
             if place < len(pairs) and pairs[place] == slot << 32 | keys[row]:
                 own[row] = weights[place]
-    return own, _places(common, keys)
+        if places[row] >= 0:
+            everyone[row] = all_weights[places[row]]
+            owner[row], most[row] = owners[places[row]], owner_weights[places[row]]
+    return own, everyone, owner, most
 
 
 @kernel

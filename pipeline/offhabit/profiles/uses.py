@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from offhabit.arrays import Array, Flags, Floats, Ints
-from offhabit.jit import kernel
 from offhabit.profiles.accounts import Accounts
 from offhabit.profiles.grouping import find, group, values_at
 from offhabit.profiles.roster import Seats
@@ -42,9 +41,12 @@ class Uses:
     ) -> None:
         self._kind, self._accounts, self._staff, self._seats = kind, accounts, staff, seats
         self._seen, self._totals = accounts.seen(kind), Table(f"{kind.name}.totals", np.float32, (2,))
-        keys = keys_of(hashes)
-        first, self.of, self.events = _distinct(rows, keys, hashes, counts)  # `of`: for each hash, its use or -1
-        self.cell, self.row, self.key = cells[first], rows[first], keys[first]
+        present = hashes.nonzero()[0]
+        rows, keys = rows[present], keys_of(hashes[present])
+        first, number = group((rows << 32 | keys).view(np.uint64))
+        self.of = np.full(len(hashes), -1)  # for each hash, its use or -1
+        self.of[present], self.events = number, np.bincount(number, counts[present], len(first))
+        self.cell, self.row, self.key = cells[present[first]], rows[first], keys[first]
         self.cells = cells  # of each hash
         self.recall = self.recall_for(self.row, self.key)
         self.new: Flags = self.recall.own < KNOWN
@@ -113,14 +115,3 @@ class Uses:
             accounts.write(self._totals, seats, self.totals + np.transpose(gains))
         if fade and (accounts.roster.closed + 1) % FADE_EVERY == 0:
             accounts.whole(self._totals)[:] *= FADE
-
-
-@kernel
-def _distinct(rows: Array, keys: Array, hashes: Array, counts: Array) -> tuple[Array, Array, Array]:
-    present = np.flatnonzero(hashes)
-    first, number = group((rows[present] << 32 | keys[present]).astype(np.uint64))
-    of, events = np.full(len(hashes), -1), np.zeros(len(first))
-    for place in range(len(present)):
-        of[present[place]] = number[place]
-        events[number[place]] += counts[present[place]]
-    return present[first], of, events

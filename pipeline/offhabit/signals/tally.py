@@ -91,22 +91,22 @@ class Totals:
 
     def evidence(self, wanted: Flags, counts: Array) -> tuple[Ints, Ints, Ints]:
         """The cells that add most to each wanted entry of the matrix, their columns, and that entry's events in all."""
-        chosen, events = _greatest(self._entries, self._amounts, counts[self._cells], wanted.ravel())
-        return self._cells[chosen], self._entries[chosen] % max(wanted.shape[1], 1), events
+        number = np.cumsum(wanted) - 1
+        best = np.full((np.count_nonzero(wanted), EVIDENCE_FOR_FEATURE), -1)
+        events = np.zeros(len(best), np.int64)
+        _greatest(np.where(wanted.ravel(), number, -1)[self._entries], self._amounts, counts[self._cells], best, events)
+        chosen = best[best >= 0]
+        entries = self._entries[chosen]
+        return self._cells[chosen], entries % max(wanted.shape[1], 1), events[number[entries]]
 
 
 @kernel
-def _greatest(entries: Array, amounts: Array, counts: Array, wanted: Array) -> tuple[Array, Array]:
-    """For each wanted entry, its few greatest additions, in falling order."""
-    number = np.cumsum(wanted) - 1
-    best = np.full((np.count_nonzero(wanted), EVIDENCE_FOR_FEATURE), -1)
-    events = np.zeros(len(best), np.int64)
+def _greatest(entries: Array, amounts: Array, counts: Array, best: Array, events: Array) -> None:
+    """For each entry but -1: its few greatest additions, in falling order, and the sum of its counts."""
     for added in range(len(entries)):
-        if wanted[entries[added]]:
-            kept, next_one = best[number[entries[added]]], added
-            events[number[entries[added]]] += counts[added]
+        if entries[added] >= 0:
+            kept, next_one = best[entries[added]], added
+            events[entries[added]] += counts[added]
             for place in range(EVIDENCE_FOR_FEATURE):
                 if next_one >= 0 and (kept[place] < 0 or next_one != added or amounts[added] > amounts[kept[place]]):
                     kept[place], next_one = next_one, kept[place]
-    chosen = best.ravel()[best.ravel() >= 0]
-    return chosen, events[number[entries[chosen]]]

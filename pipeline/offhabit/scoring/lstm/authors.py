@@ -67,7 +67,7 @@ def _authors(
     gains = np.zeros((rows, 3), np.float32)  # as the whole day's author, as a part's, and as a lookalike
     met, last_met = np.empty(rows + 1, np.uint32), np.full(rows, -1, np.int32)
     for day in range(len(owners)):
-        count, whole, part = 0, 0.0, 0.0
+        count, whole, part = np.int64(0), 0.0, 0.0
         last_met[owners[day]] = last_met[hidden[day]] = day
         for entry in range(bounds[day], bounds[day + 1]):
             floor, explained = np.log(floors[values[entry]]), fit[entry] + _LOG_HALF
@@ -82,8 +82,8 @@ def _authors(
             gains[owners[day], way] = gains[hidden[day], way] = 0
 
         temper = max(bounds[day + 1] - bounds[day], 1) ** -_TEMPER
-        by_day[0, day] = whole * temper + _to_posterior(gains, 0, met, count, temper, colleagues)
-        by_day[1, day] = part * temper + _to_posterior(gains, 1, met, count, temper, colleagues)
+        for way, floors_alone in enumerate((whole, part)):
+            by_day[way, day] = floors_alone * temper + _to_posterior(gains, way, met, count, temper, colleagues)
         total = likeness[day].sum() + 1e-9
         for place in range(lookalikes.shape[1]):
             row, weight = lookalikes[day, place], likeness[day, place] / total
@@ -104,7 +104,7 @@ def _authors(
         for each in range(count):
             row = met[each]
             if gains[row, 0] > odds[day, 0]:
-                replace_least(matches[day], odds[day], 0, _MATCHES, row, gains[row, 0])
+                replace_least(matches[day], odds[day], np.int64(0), np.int64(_MATCHES), row, gains[row, 0])
             gains[row, 0] = gains[row, 1] = 0
         for place in range(lookalikes.shape[1]):
             gains[lookalikes[day, place], 2] = 0
