@@ -155,7 +155,7 @@ class Replay:
 
 
 class _WindowsOnly(Pipeline):
-    def _score(self, output):
+    def _score(self, output, *_):
         yield output
 
 

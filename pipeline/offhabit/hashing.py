@@ -1,12 +1,13 @@
 """Hashes that never change between machines or releases: shards and stored state depend on them."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 import polars as pl
 
 from offhabit.arrays import Array
-from offhabit.jit import kernel
+from offhabit.jit import ZERO, kernel
 from offhabit.strings import flatten, flatten_list
 
 
@@ -33,16 +34,16 @@ def hash_span(text: Array, start: int, stop: int) -> np.uint64:
 @kernel
 def hash_spans(text: Array, ends: Array) -> Array:
     hashes = np.empty(len(ends), np.uint64)
-    start = np.int64(0)
+    start = ZERO
     for row in range(len(ends)):
         hashes[row] = hash_span(text, start, ends[row])
         start = ends[row]
     return hashes
 
 
-def hash_strings(strings: pl.Series | list[str]) -> Array:
+def hash_strings(strings: pl.Series | Sequence[str | None]) -> Array:
     """A 64-bit hash of each string; zero for a null or empty one."""
-    return hash_spans(*(flatten_list(strings) if isinstance(strings, list) else flatten(strings)))
+    return hash_spans(*(flatten(strings) if isinstance(strings, pl.Series) else flatten_list(strings)))
 
 
 @lru_cache(maxsize=256)

@@ -9,8 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# For a number that one kernel passes to another, which would be compiled once more for a literal.
+ZERO = cast(int, np.int64(0))
 
 
 def _private_folder() -> str:
@@ -27,8 +31,7 @@ def _private_folder() -> str:
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the result on disk. No fast-math: a replay must give the same bytes.
 
-    A new user waits for the compiler, so kernels are plain loops: numpy's functions are better called outside them. A
-    kernel that another calls with a literal is compiled once more for each such value.
+    A new user waits for the compiler, so kernels are plain loops: numpy's functions are better called outside them.
     """
 
     def compiled(cache: bool) -> Function:

@@ -5,6 +5,7 @@ they lie, through Arrow's C interface. Polars lends them as string views: 16 byt
 then either the text, up to 12 bytes, or its first four, the number of a buffer and the place in it.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ def flatten(strings: pl.Series, rows: Ints | None = None) -> Flat:
     return flatten_list((strings if rows is None else strings[rows]).to_list())
 
 
-def flatten_list(strings: list[str] | list[str | None]) -> Flat:
+def flatten_list(strings: Sequence[str | None]) -> Flat:
     parts = [(each or "").encode() for each in strings]
     return Flat(np.frombuffer(bytearray().join(parts), np.uint8), np.cumsum(list(map(len, parts)), dtype=np.int64))
 

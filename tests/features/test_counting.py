@@ -34,9 +34,8 @@ def test_group_agrees_with_numpy():
 @pytest.mark.parametrize("size", [0, 1, 2, 3, 700])
 def test_cells_are_ordered_as_numpy_would(size):
     row, time, key = np.random.default_rng(size).integers(0, [[5], [20], [10**9]], (3, size))
-    assert (
-        _in_order(np.arange(size), row, time, key.astype(np.uint64)).tolist() == np.lexsort((key, time, row)).tolist()
-    )
+    ordered = _in_order(np.arange(size), row, np.cumsum(np.bincount(row)), time, key.astype(np.uint64))
+    assert ordered.tolist() == np.lexsort((key, time, row)).tolist()
 
 
 def test_packing_keeps_small_counts_and_the_order_of_all():

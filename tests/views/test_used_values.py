@@ -16,7 +16,7 @@ START = at("2026-01-05T09:00")
 
 
 class WindowsOnly(Pipeline):
-    def _score(self, output):
+    def _score(self, output, *_):
         yield output
 
 

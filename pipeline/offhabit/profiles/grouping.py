@@ -3,7 +3,7 @@
 import numpy as np
 
 from offhabit.arrays import Array, Flags, Ints
-from offhabit.jit import kernel
+from offhabit.jit import ZERO, kernel
 
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -94,7 +94,7 @@ def stride_to(ordered: Array, key: int, low: int) -> int:
 @kernel
 def _find(ordered: Array, keys: Array, order: Array) -> tuple[Array, Array]:
     places, found = np.empty(len(keys), np.int64), np.empty(len(keys), np.bool_)
-    low = np.int64(0)
+    low = ZERO
     for row in order:
         low = stride_to(ordered, keys[row], low)
         places[row], found[row] = low, low < len(ordered) and ordered[low] == keys[row]

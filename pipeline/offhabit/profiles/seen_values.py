@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from offhabit.arrays import Array, Floats, Ints
-from offhabit.jit import kernel
+from offhabit.jit import ZERO, kernel
 from offhabit.profiles.grouping import find, rank_in_run, stride_to
 from offhabit.profiles.tables import empty
 
@@ -140,11 +140,11 @@ def _recall(
     own, everyone = np.zeros(len(keys), np.float32), np.zeros(len(keys), np.float32)
     owner, most = np.zeros(len(keys), np.uint32), np.zeros(len(keys), np.float32)
     all_weights, owners, owner_weights = columns
-    slot, start = np.int64(-1), np.int64(0)
+    slot, start = -1, ZERO
     for row in range(len(keys)):
         if slots[row] != slot:
             slot = slots[row]
-            start = stride_to(pairs, slot << 32, np.int64(0))
+            start = stride_to(pairs, slot << 32, ZERO)
         if slot >= 0:
             place = stride_to(pairs, slot << 32 | keys[row], start)
             if place < len(pairs) and pairs[place] == slot << 32 | keys[row]:

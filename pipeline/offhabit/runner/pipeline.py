@@ -179,8 +179,9 @@ class Pipeline:
         batch: list[Output] = []
         for output in outputs:
             batch.append(output)
-            for process in processes if isinstance(output, ForDetectors) else ():
-                process.send(output)
+            if isinstance(output, ForDetectors):
+                for process in processes:
+                    process.send(output)
             if isinstance(output, Closed):
                 yield batch
                 batch = []

@@ -80,7 +80,7 @@ def _precedents(activity: Activity, deeds: list[Deed]) -> list[_Precedent]:
     cells = np.array([deed.cells[0] for deed in deeds])
     kinds = [deed.kind for deed in deeds]
     duties = ["administration" if KINDS[kind].administrative else None for kind in kinds]
-    done = activity.uses(_DONE, hash_strings(kinds + duties), np.tile(cells, 2))
+    done = activity.uses(_DONE, hash_strings([*kinds, *duties]), np.tile(cells, 2))
     own, duty = np.split(done.spread(done.recall.own), 2)
     peers = done.spread(done.peers(np.arange(len(done)), today=True).share)
     done.weight[done.recall.own == 0] = 0.5  # once is not yet a habit, nor the team's

@@ -35,9 +35,9 @@ class Adam:
         scale = MAX_NORM / norm if norm > MAX_NORM else 1
         for name, gradient in gradients.items():
             weights[name] = np.ascontiguousarray(weights[name])  # so that its flat form is no copy
-            arrays = weights[name], self._first[name], self._second[name]
+            own, first, second = (each[name].reshape(-1) for each in (weights, self._first, self._second))
             constants = np.array([scale, rate, unbias, 1 - BETA1, 1 - BETA2, EPSILON, _TINY], gradient.dtype)
-            _step(*(each.reshape(-1) for each in arrays), gradient.ravel(), constants)
+            _step(own, first, second, gradient.ravel(), constants)
 
     def get_state(self) -> ArrayState:
         return {"steps": np.array(self.steps), **nest("first", self._first), **nest("second", self._second)}

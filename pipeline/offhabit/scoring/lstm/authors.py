@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offhabit.arrays import Array, Floats, Ints
-from offhabit.jit import kernel
+from offhabit.jit import ZERO, kernel
 from offhabit.scoring.lstm.holders import Holders, replace_least
 from offhabit.scoring.lstm.usage import Usage
 
@@ -67,7 +67,7 @@ def _authors(
     gains = np.zeros((rows, 3), np.float32)  # as the whole day's author, as a part's, and as a lookalike
     met, last_met = np.empty(rows + 1, np.uint32), np.full(rows, -1, np.int32)
     for day in range(len(owners)):
-        count, whole, part = np.int64(0), 0.0, 0.0
+        count, whole, part = ZERO, 0.0, 0.0
         last_met[owners[day]] = last_met[hidden[day]] = day
         for entry in range(bounds[day], bounds[day + 1]):
             floor, explained = np.log(floors[values[entry]]), fit[entry] + _LOG_HALF
@@ -104,7 +104,7 @@ def _authors(
         for each in range(count):
             row = met[each]
             if gains[row, 0] > odds[day, 0]:
-                replace_least(matches[day], odds[day], np.int64(0), np.int64(_MATCHES), row, gains[row, 0])
+                replace_least(matches[day], odds[day], ZERO, matches.shape[1], row, gains[row, 0])
             gains[row, 0] = gains[row, 1] = 0
         for place in range(lookalikes.shape[1]):
             gains[lookalikes[day, place], 2] = 0
