@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 OFFHABIT = [sys.executable, "-m", "offhabit"]
@@ -18,12 +20,26 @@ class Run(NamedTuple):
     printed: str
 
 
+def _peaks(pid):
+    """The most bytes that a process and each of its children have held. Only Linux tells."""
+    try:
+        children = " ".join(each.read_text() for each in Path(f"/proc/{pid}/task").glob("*/children")).split()
+        statuses = {each: Path(f"/proc/{each}/status").read_text() for each in (pid, *children)}
+    except OSError:
+        return {}
+    return {each: int(peak) * 1024 for each, text in statuses.items() for peak in re.findall(r"VmHWM:\s*(\d+)", text)}
+
+
 def measure(*command):
     """A child starts out with its parent's peak memory, so the caller must keep its own small."""
     with tempfile.TemporaryFile() as printed:
         began = time.perf_counter()
         process = subprocess.Popen([str(word) for word in command], stdout=printed, stderr=subprocess.STDOUT)
-        _, status, usage = os.wait4(process.pid, 0)
+        peaks = {}
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            peaks |= _peaks(process.pid)
+            time.sleep(0.05)
+        _, status, usage = ended
         seconds = time.perf_counter() - began
         process.returncode = os.waitstatus_to_exitcode(status)
         printed.seek(0)
@@ -31,7 +47,7 @@ def measure(*command):
     if process.returncode:
         sys.exit(f"{command} failed:\n{text}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Run(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6, text)
+    return Run(seconds, usage.ru_utime + usage.ru_stime, max(usage.ru_maxrss * unit, sum(peaks.values())) / 1e6, text)
 
 
 def row(work, ours, beside=None, at_most=None, at_least=None):

@@ -17,7 +17,7 @@ TIMED_DAYS = 3
 FLOOD_BATCH = 20_000
 
 
-def close_days(users):
+def close_days(users, days):
     """Seconds from the request to close until the last alert, and the state's size."""
     from offhabit.demo.company import Company
     from offhabit.runner.pipeline import Pipeline
@@ -26,7 +26,7 @@ def close_days(users):
     company, pipeline = Company(people=int(users), volume=0.2), Pipeline(Settings())
     pipeline.add_directory(company.snapshots()[:1])
     seconds = []
-    for day in company.workdays()[: LEARNED_DAYS + TIMED_DAYS]:
+    for day in company.workdays()[: int(days) + TIMED_DAYS]:
         list(pipeline.run_in_order([company.day(day)], close=False))
         began = time.perf_counter()
         list(pipeline.run_in_order([], close=True))
@@ -71,20 +71,17 @@ def step(function, *arguments):
     return json.loads(run.printed.splitlines()[-1]) | {"megabytes": run.megabytes}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--users", type=int, default=100_000)
-    parser.add_argument("--flood", type=int, default=1_000_000)
-    parser.add_argument("--json", action="store_true")
-    options = parser.parse_args()
-    users, size = options.users, options.flood
-    few, many = step(close_days, users // 10), step(close_days, users)
-    rows = [
+def closing(users, days):
+    few, many = step(close_days, users // 10, days), step(close_days, users, days)
+    return [
         row(f"Closing a day of {users:,} users beside {users // 10:,}: seconds", many["seconds"], few["seconds"], 11),
         row("  peak MB, with the making of the events", many["megabytes"], few["megabytes"]),
         row("  state for each user: KB", many["bytes"] / users / 1000, at_most=16),
     ]
-    calm = step(flood, "user", 0)
+
+
+def floods(size):
+    calm, rows = step(flood, "user", 0), []
     for column, values in (("user", "single-use names"), ("resource", "paths of one user")):
         once, twice = step(flood, column, size), step(flood, column, 2 * size)
         rows += [
@@ -93,7 +90,18 @@ def main():
             row("  established users' days scored, beside none", once["scored"], calm["scored"]),
             row("  names evicted or turned away", once["dropped"]),
         ]
-    show(rows, options.json)
+    return rows
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--users", type=int, default=100_000)
+    parser.add_argument("--days", type=int, default=LEARNED_DAYS, help="learned before those that are timed")
+    parser.add_argument("--flood", type=int, default=1_000_000, help="0 leaves that part out, as it does for --users")
+    parser.add_argument("--json", action="store_true")
+    options = parser.parse_args()
+    rows = closing(options.users, options.days) if options.users else []
+    show(rows + (floods(options.flood) if options.flood else []), options.json)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
-"""`offhabit scan` beside pandas and an isolation forest, and beside itself on ten times the events; and `--help`.
+"""`offhabit scan` beside pandas and an isolation forest, another release, and itself on ten times the events.
 
-python benchmarks/scan.py [--cert ../shared/data/cert-r4.2] [--people 1000] [--days 40] [--json]
+python benchmarks/scan.py [--cert FOLDER] [--company FOLDER --beside CHECKOUT] [--people 1000] [--json]
 """
 
 import argparse
+import os
 import statistics
 import sys
 import tempfile
@@ -53,10 +54,24 @@ def beside_pandas(cert, scratch):
     peer = measure(sys.executable, __file__, "count_and_fit", cert / "logs")
     ours = measure(*OFFHABIT, "scan", cert / "logs", "--directory", cert / "ldap", *outputs)
     return [
-        row("CERT beside pandas and a forest: seconds", ours.seconds, peer.seconds, 2),
+        row("CERT beside pandas and a forest: seconds", ours.seconds, peer.seconds, 1.5),
         row("CERT beside pandas and a forest: CPU seconds", ours.cpu_seconds, peer.cpu_seconds),
         row("CERT beside pandas and a forest: MB", ours.megabytes, peer.megabytes),
         row("CERT: MB", ours.megabytes, at_most=1000),
+    ]
+
+
+def beside_release(company, checkout, scratch):
+    """Each runs once unmeasured, so that neither pays for compiling."""
+    scan = ["scan", company / "logs", "--directory", company / "directory", "--config", company / "offhabit.toml"]
+    scan += ["--alerts", scratch / "alerts.jsonl"]
+    earlier = ["env", f"PYTHONPATH={checkout / 'pipeline'}{os.pathsep}{checkout / 'agents'}", *OFFHABIT]
+    rounds = [(measure(*OFFHABIT, *scan), measure(*earlier, *scan)) for _ in range(3)]
+    ours, theirs = map(min, zip(*rounds[1:], strict=True))
+    return [
+        row("A company's logs beside the other release: seconds", ours.seconds, theirs.seconds, 0.5),
+        row("A company's logs beside the other release: CPU seconds", ours.cpu_seconds, theirs.cpu_seconds),
+        row("A company's logs beside the other release: MB", ours.megabytes, theirs.megabytes),
     ]
 
 
@@ -77,10 +92,14 @@ def ten_times(people, days, scratch):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cert", type=Path, help="the folder with logs/ and ldap/; without it, that part is left out")
-    parser.add_argument("--people", type=int, default=1000)
+    parser.add_argument("--company", type=Path, help="a folder with logs/, directory/ and offhabit.toml")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="of the release that also scans --company")
+    parser.add_argument("--people", type=int, default=1000, help="for ten times the events; 0 leaves that out")
     parser.add_argument("--days", type=int, default=40)
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
+    if bool(options.company) != bool(options.beside):
+        parser.error("--company and --beside go together")
     measure(*OFFHABIT, "demo")  # so that no run pays for compiling
     rows = [
         row("--help: seconds", statistics.median(measure(*OFFHABIT, "--help").seconds for _ in range(5)), None, 0.5)
@@ -88,7 +107,10 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         if options.cert:
             rows += beside_pandas(options.cert, Path(scratch))
-        rows += ten_times(options.people, options.days, Path(scratch))
+        if options.company:
+            rows += beside_release(options.company, options.beside, Path(scratch))
+        if options.people:
+            rows += ten_times(options.people, options.days, Path(scratch))
     show(rows, options.json)
 
 
