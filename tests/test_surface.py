@@ -11,6 +11,7 @@ import typer
 
 from offhabit import detectors
 from offhabit.cli import build_app
+from offhabit.console.web.app import api
 from offhabit.formats.catalogue import built_in
 from offhabit.settings import Settings
 from offhabit_agents.broker.topics import Topics
@@ -33,6 +34,19 @@ def fields():
             yield from (f"{path.name} {owner}.{field}" for field in definition.get("properties", ()))
 
 
+def routes():
+    """The alerts inside the answers are pinned by their own schema."""
+    document = api().openapi()
+    for path, methods in document["paths"].items():
+        for method, operation in methods.items():
+            yield f"api {method.upper()} {path}"
+            for each in operation.get("parameters", ()):
+                yield from [f"api {method.upper()} {path} ?{each['name']}"] * (each["in"] == "query")
+    for owner, definition in document["components"]["schemas"].items():
+        if "ValidationError" not in owner:
+            yield from (f"api {owner}.{field}" for field in definition.get("properties", ()))
+
+
 def call(name, function):
     parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
     return f"python {name}{inspect.Signature(parameters)}"
@@ -53,7 +67,7 @@ def surface():
     topics = [f"topic {topic.name}" for topic in Topics(Settings()).all() if ".internal." not in topic.name]
     metrics = [" ".join(["metric", each.name, *each.labels]) for each in DEFINITIONS]
     formats = [f"format {each.name}" for each in built_in(home_known=False)]
-    return sorted([*commands(), *fields(), *python(), *topics, *metrics, *formats])
+    return sorted([*commands(), *fields(), *routes(), *python(), *topics, *metrics, *formats])
 
 
 def test_the_interface_is_the_pinned_one():

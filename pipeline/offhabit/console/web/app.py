@@ -37,7 +37,8 @@ async def _invalid(_: Request, error: Any) -> JSONResponse:
     return JSONResponse({"detail": "; ".join(problems)}, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 
-def build(console: Console, site: Site, note: Callable[[str], None]) -> Guards:
+def api() -> FastAPI:
+    """The routes that the OpenAPI document describes."""
     app = FastAPI(
         title="offhabit console",
         version="1",
@@ -47,9 +48,14 @@ def build(console: Console, site: Site, note: Callable[[str], None]) -> Guards:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         exception_handlers={OffhabitError: _refusal, RequestValidationError: _invalid},
     )
-    app.state.console, app.state.sessions = console, Sessions(site)
     for module in (session_routes, case_routes, people_routes, tuning_routes, overview_routes):
         app.include_router(module.router, prefix=_API)
+    return app
+
+
+def build(console: Console, site: Site, note: Callable[[str], None]) -> Guards:
+    app = api()
+    app.state.console, app.state.sessions = console, Sessions(site)
 
     @app.get(f"{_API}/openapi.json", include_in_schema=False)
     def document(_: Reader) -> JSONResponse:
