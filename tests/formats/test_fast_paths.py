@@ -9,7 +9,7 @@ import pytest
 
 from offhabit.formats import batch
 from offhabit.formats.draft import FIELDS, Draft, Drafts
-from offhabit.reading import compiled, times
+from offhabit.reading import compiled, framing, times
 from offhabit.reading.columns import WHITE_SPACE, distinct_values, trim_column
 from offhabit.reading.compiled.rows import split_usual
 from offhabit.reading.tables import Header, split_cells, split_row
@@ -114,6 +114,21 @@ def test_drafts_give_the_same_columns_packed_and_plain(unpackable, monkeypatch):
         drafts.close()
         frames += drafts.frames
     assert frames[0].equals(frames[1])
+
+
+def test_a_list_on_one_line_is_cut_as_any_document_is(monkeypatch):
+    chance, items = random.Random(0), b",".join([SAMPLES["cloudtrail"], b'{"a":"}"}', b"{}"])
+    wholes = [b"[%s]" % items, b'{"Records":[%s]}\n' % items, b'{"value": [%s]}\n\n' % items]
+    assert all(len(framing._listed_objects(whole)) == 3 for whole in wholes)
+    texts = [*wholes, b"[%s,1]" % items, b"[%s]" % wholes[1].strip(), *(torn(whole, chance) for whole in wholes * 50)]
+
+    def records(text):
+        frames = framing.frame_document([text, b'{"b":1}'], xml=False)
+        return [pair for frame in frames for pair in zip(*frame, strict=True)]
+
+    quickly = list(map(records, texts))
+    monkeypatch.setattr(framing, "_listed_objects", lambda _: [])
+    assert quickly == list(map(records, texts))
 
 
 def test_white_space_is_what_polars_trims():

@@ -32,7 +32,7 @@ def parsed_files(
     found: list[set[str]] = [set() for _ in pieces]
     for reader, numbers in chunk.taken:
         if len(numbers):
-            for owner in [0] if chunk.owners is None else np.unique(chunk.owners[numbers]).tolist():
+            for owner in [0] if chunk.owners is None else set(chunk.owners[numbers].tolist()):
                 found[owner].add(formats.get(reader, own.FORMAT.name))
     tallies = {} if chunk.owners is None else _tallies(chunk, finished, sources, parsed.rejects)
     return msgspec.structs.replace(parsed, files=tallies, formats=dict(zip(sources, found, strict=True)))
@@ -40,8 +40,8 @@ def parsed_files(
 
 def _parsed(chunk: Chunk, finished: Finished, sources: Sequence[str], *, kafka: bool) -> Parsed:
     records, owners = finished.events["record"], chunk.owners
-    positions = chunk.positions.gather(records)
-    owner = None if owners is None else pl.Series(owners).gather(records)
+    positions = chunk.positions[records]
+    owner = None if owners is None else pl.Series(owners)[records]
     source = pl.lit(sources[0]) if owner is None else pl.Series(sources).gather(owner)
     events = finished.events.drop("record").with_columns(source=source, position=positions)
     if chunk.items is not None and chunk.items.count():
@@ -76,7 +76,11 @@ def _tallies(chunk: Chunk, finished: Finished, sources: Sequence[str], rejects: 
     owners = chunk.owners
     assert owners is not None
     records = finished.events["record"].to_numpy()
-    counted = (np.delete(owners, list(chunk.uncounted)), owners[records], owners[np.unique(records)])
+    counted = (
+        np.delete(owners, list(chunk.uncounted)),
+        owners[records],
+        owners[records[np.diff(records, prepend=-1) > 0]],
+    )
     counts = zip(sources, *(np.bincount(each, minlength=len(sources)).tolist() for each in counted), strict=True)
     tallies: dict[str, Tally] = {}
     for source, read, events, with_events in counts:  # an archive may hold two files of one name

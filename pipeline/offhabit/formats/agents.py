@@ -1,7 +1,9 @@
 """The browser or program, and the system, that a user agent names. Neither has a version, so an update is no news."""
 
 import re
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
 
 _LONGEST = 512  # characters that are looked at
 # Tools and applications that borrow a browser's or a library's description, and add their own name to it.
@@ -41,12 +43,19 @@ def named_browser(name: str) -> str | None:
     return None if name.lower() in ("", "unknown", "other") else name
 
 
+@cache
+def _resolver() -> Callable[[str], Any]:
+    from ua_parser import Domain, load_lazy_builtins, regex
+
+    browsers, systems, _ = load_lazy_builtins()  # the devices' patterns would take longest to compile
+    resolver = regex.Resolver((browsers, systems, []))
+    return lambda agent: resolver(agent, Domain.USER_AGENT | Domain.OS)
+
+
 @lru_cache(maxsize=1 << 14)
 def _families(agent: str) -> tuple[str | None, str | None]:
-    import ua_parser  # its patterns take a fifth of a second to compile
-
     agent = agent[:_LONGEST]
-    found = ua_parser.parser(agent, ua_parser.Domain.USER_AGENT | ua_parser.Domain.OS)
+    found = _resolver()(agent)
     program = next((name for mark, name in _PROGRAMS.items() if mark in agent), None)
     if not program and found.user_agent and found.user_agent.family != "Python Requests":
         program = found.user_agent.family

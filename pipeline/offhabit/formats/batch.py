@@ -37,6 +37,7 @@ _PLAIN_STARTS = frozenset(range(0x21, 0x7F)) - set(b"{[<n")
 _PRIORITY = re.compile(rb"<\d")
 _RUN_LENGTH = 1024
 _SHORTEST_RUN = 4
+_DECODED = 64  # objects at once: they are read and freed while they are still in the processor's cache
 _START_BYTES = len(b'{"id":')
 _MOST_LEFT = 0.9  # of a run's records, for another round to be worth trying
 _SAMPLED = 64
@@ -44,7 +45,7 @@ _KEY_SETS = 100
 
 
 class _Run:
-    """Decoded objects of one format. They are read in short runs, while they are still in the processor's cache."""
+    """Decoded objects of one format. Those that come one by one are read in runs."""
 
     def __init__(self, collector: Collector) -> None:
         self.collector = collector
@@ -176,7 +177,14 @@ class Batch:
         reader = self.reader_of(_first_object(raws))
         if reader is None or not _plain_text(raws):
             return numbers
-        records = _decode_most(self._catalogue.decoder(reader) if reader.shape else _decode_object, raws)
+        decode = self._catalogue.decoder(reader) if reader.shape else _decode_object
+        left: list[int] = []
+        for start in range(0, len(raws), _DECODED):
+            part = slice(start, start + _DECODED)
+            left += self._take_decoded(reader, numbers[part], _decode_most(decode, raws[part]))
+        return left
+
+    def _take_decoded(self, reader: ObjectReader, numbers: Sequence[int], records: list[Any]) -> Iterable[int]:
         taken: Sequence[Any] = records
         if reader.shape is None:
             keys = set().union(*records)
@@ -319,7 +327,7 @@ class Batch:
         run = self._run_of(reader)
         run.numbers.append(number)
         run.records.append(record)
-        if len(run.numbers) == _RUN_LENGTH:
+        if len(run.numbers) == _DECODED:
             run.hand_over()
 
     def _number_inner(self, outer: int, content: Any) -> int:

@@ -197,6 +197,8 @@ class _Checker:
     def unread(self, name: str, numbers: pl.Series) -> pl.Series:
         """Where there is text, other than a placeholder, but no number."""
         texts = self.texts[name]
+        if numbers.null_count() == texts.null_count():
+            return pl.Series([False]).new_from_index(0, len(texts))
         return numbers.is_null() & ~texts.str.to_lowercase().is_in(values.NO_VALUE).fill_null(True)
 
     def whole_numbers(self, name: str) -> pl.Series:

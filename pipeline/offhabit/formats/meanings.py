@@ -1,16 +1,18 @@
 """Gives each event its meaning, by the user's rules and then those of `meanings.toml`. The first that fits decides."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from importlib.resources import files
+from itertools import repeat
 
 import msgspec
+import numpy as np
 import polars as pl
 
 from offhabit.formats.builtin.context import RENAMED
 from offhabit.formats.mapping import matcher, several
-from offhabit.reading.columns import as_text, map_distinct
+from offhabit.reading.columns import as_text, distinct_values, map_distinct
 from offhabit.schema.fields import BY_NAME, CATEGORIES
 from offhabit.settings.input import MeaningRule
 
@@ -48,18 +50,24 @@ class Meanings:
         if given.null_count() < len(given):
             actions = map_distinct(given, self._renamed, pl.String).fill_null(actions).alias("action")
             events = events.with_columns(given.set(given.str.starts_with(RENAMED).fill_null(False), None))
-        found = map_distinct(actions, self._by_action, pl.String)
-        if found.null_count() == len(found):
+        distinct, numbers = distinct_values(actions)
+        names, places = distinct.to_list(), numbers.to_numpy(writable=True)
+        found = list(map(self._by_action, names))
+        if not any(found):
             return events
-        rows = (found == _DEPENDS).arg_true()
-        if len(rows):
-            rules = (rule for action in actions.gather(rows).unique() for rule in self._candidates(action))
-            fields = tuple(sorted({field for rule in rules for field in (*rule.when, *rule.unless)} | {"action"}))
-            values = events.with_columns(actions).select(BY_NAME[field].column for field in fields)[rows].iter_rows()
-            found = found.clone().scatter(
-                rows, pl.Series([self._decided(fields, row) for row in values], dtype=pl.String)
-            )
-        return events.with_columns(events["meaning"].fill_null(found))
+        for number, action in enumerate(names):
+            if found[number] == _DEPENDS:
+                rows = np.flatnonzero(places == number)
+                places[rows] = len(found) + np.arange(len(rows))
+                found += self._by_fields(action, events, pl.Series(rows, dtype=pl.UInt32))
+        meanings = pl.Series("meaning", found, pl.String)[pl.Series(places)]
+        return events.with_columns(events["meaning"].fill_null(meanings) if given.count() else meanings)
+
+    def _by_fields(self, action: str, events: pl.DataFrame, rows: pl.Series) -> Iterable[str | None]:
+        asked = {field for rule in self._candidates(action) for field in (*rule.when, *rule.unless)}
+        fields = ("action", *sorted(asked - {"action"}))
+        values = (events[BY_NAME[field].column][rows].to_list() for field in fields[1:])
+        return map(self._decided, repeat(fields), zip([action] * len(rows), *values, strict=True))
 
     def _renamed(self, given: str) -> str | None:
         """The vendor's own action, if a rule knows it."""

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from offhabit.errors import UsageError
-from offhabit.reading.columns import as_text
+from offhabit.reading.columns import as_text, distinct_values
 from offhabit.reading.paths import dig
 from offhabit.schema.events import EVENT_SCHEMA
 
@@ -49,17 +49,20 @@ class Places:
         """What the log itself says stands."""
         if self._databases:
             events = self._from_databases(events)
-        wanted = events["src_ip"].filter(events["country"].is_null()).drop_nulls().unique()
-        if wanted.is_empty():
+        if not events["src_ip"].count() or not events["country"].has_nulls():
+            return events
+        unplaced = events["src_ip"].zip_with(events["country"].is_null(), events["src_ip"].clear(1))
+        distinct, numbers = distinct_values(unplaced)
+        if not distinct.count():
             return events
         import iptocc
 
-        countries = pl.Series(iptocc.country_code(wanted.to_list()), dtype=pl.String)
-        if countries.null_count() == len(countries):
+        wanted = distinct.drop_nulls().to_list()
+        known = dict(zip(wanted, iptocc.country_code(wanted), strict=True))
+        if not any(known.values()):
             return events
-        return events.with_columns(
-            events["country"].fill_null(events["src_ip"].replace_strict(wanted, countries, default=None))
-        )
+        countries = pl.Series(list(map(known.get, distinct.to_list())), dtype=pl.String)
+        return events.with_columns(events["country"].fill_null(countries[numbers]))
 
     def _from_databases(self, events: pl.DataFrame) -> pl.DataFrame:
         rows = [(each, *self._known(each)) for each in events["src_ip"].drop_nulls().unique()]

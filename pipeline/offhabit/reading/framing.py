@@ -5,10 +5,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 from typing import NamedTuple
 
+import msgspec
+
 from offhabit.reading import limits
 
 # Lists of records: CloudTrail, Microsoft Graph, Azure diagnostic settings, Google, CloudTrail's look-up, CloudWatch.
 WRAPPER_KEYS = ("Records", "value", "records", "items", "activities", "Events", "logEvents")
+_SHORTEST_MEMBER = 16  # bytes, on average
 _PASSAGE_START = 256  # bytes that tell whether a record of several lines begins
 
 
@@ -26,6 +29,9 @@ _TO_BRACE = re.compile(rb'(?>[^"{}]++|%s|"[^\n]*+)*+([{}])' % _STRING)
 _DOCUMENT = re.compile(rb"\s*+(?:\[\s*+[{\]]|\{[ \t\r]*+\n|%s)" % _WRAPPER)
 _OBJECT_GOES_ON = re.compile(rb'\s*+\{[^\n]*+\n[ \t]*+"|\s*+\{[^\n]*?\},? ?\{"')
 _OBJECT_AND_COMMA = re.compile(rb"\s*+\{[^\n]*\},\r?\n")
+_IS_WRAPPER = re.compile(_WRAPPER).match
+_LIST_START = re.compile(rb'(\{"(?:%s)": ?)?(?=\[)' % "|".join(WRAPPER_KEYS).encode())
+_decode_list = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _XML_FILLER = re.compile(rb"(?>\s|<\?xml[^>]{0,200}>|</?Events(?:\s[^>]{0,200})?>|<!--[^>]{0,1000}>)*+")
 _XML_BOUNDARY = re.compile(rb"</Event>|(?=<Event[\s>])")
 
@@ -95,17 +101,35 @@ def _next_event(text: bytes, position: int) -> tuple[int, int | None]:
     return start, boundary.end() if boundary else None
 
 
+def _listed_objects(text: bytes) -> list[bytes]:
+    """Quickly, those of a whole and sound list on one line, bare or as its wrapper's only member; else none."""
+    start = _LIST_START.match(text)
+    if not start or b"\n" in (text := text.rstrip()) or (start[1] and not text.endswith(b"]}")):
+        return []
+    if text.count(b",") * _SHORTEST_MEMBER > len(text):  # the items could take many times the text's memory
+        return []
+    try:
+        records = list(map(bytes, _decode_list(memoryview(text)[start.end() : -1 if start[1] else None])))
+    except (ValueError, RecursionError):
+        return []
+    plain = all(each.startswith(b"{") and not _IS_WRAPPER(each) for each in records)
+    return records if plain and len(records) <= limits.BATCH_RECORDS else []
+
+
 def frame_document(blocks: Iterable[bytes], *, xml: bool) -> Iterator[Framed]:
     """In bounded memory, however large the document. A damaged record costs only itself."""
     find = _next_event if xml else _next_object
     text, line = b"", 1
     remaining = iter(blocks)
-    more = True
+    first = more = True
     while more:
         block = next(remaining, None)
         more = block is not None
         text += block or b""
-        framed = Framed([], [])
+        if first and not xml and (records := _listed_objects(text)):
+            yield Framed(records, [1] * len(records))
+            text = text[len(text.rstrip()) :]
+        framed, first = Framed([], []), False
         position = 0
         while True:
             start, end = find(text, position)

@@ -63,20 +63,22 @@ class Source:
 
     def blocks(self, progress: Progress | None = None) -> Iterator[bytes]:
         """Each ends with a line's end, except the last, and except within a line longer than a block."""
-        pending = bytearray()
+        pending: list[bytes] = []
+        size = 0
         try:
             for piece in _as_utf8(self._pieces(progress)):
-                pending += piece
-                if len(pending) >= BLOCK_BYTES:
-                    end = pending.rfind(b"\n") + 1 or len(pending)
-                    yield bytes(memoryview(pending)[:end])
-                    del pending[:end]
+                pending.append(piece)
+                size += len(piece)
+                if size >= BLOCK_BYTES:
+                    block, rest = _cut_at_last_line(pending)
+                    pending, size = [rest], len(rest)
+                    yield block
         except DamagedFileError:
-            if whole := pending[: pending.rfind(b"\n") + 1]:
-                yield bytes(whole)
+            if (whole := _cut_at_last_line(pending)[0]).endswith(b"\n"):
+                yield whole
             raise
-        if pending:
-            yield bytes(pending)
+        if size:
+            yield b"".join(pending)
 
     def _pieces(self, progress: Progress | None) -> Iterator[bytes]:
         if self.damage:
@@ -121,6 +123,16 @@ class Source:
             if start.startswith(magic):
                 raise DamagedFileError(f"the file is {description}")
         return stream.pieces(_PIECE_BYTES)
+
+
+def _cut_at_last_line(pieces: list[bytes]) -> tuple[bytes, bytes]:
+    """All up to the last line's end, if there is one, and the rest. The text is copied only once."""
+    for index in reversed(range(len(pieces))):
+        if end := pieces[index].rfind(b"\n") + 1:
+            return b"".join([*pieces[:index], pieces[index][:end]]), b"".join(
+                [pieces[index][end:], *pieces[index + 1 :]]
+            )
+    return b"".join(pieces), b""
 
 
 def _on_one_line(record: bytes) -> bytes:

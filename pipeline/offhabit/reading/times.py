@@ -40,8 +40,10 @@ def ambiguity(text: str) -> str:
 
 def in_utc(time: Any) -> Any:
     """For a vendor's ISO time that is in UTC, but may not say so."""
-    unmarked = type(time) is str and len(time) >= 19 and (len(time) == 19 or time[20:].isdecimal()) and time[4] == "-"
-    return f"{time}Z" if unmarked and time[19:20] in ("", ".") else time
+    if type(time) is not str or len(time) < 19 or time[-1] == "Z":
+        return time
+    unmarked = len(time) == 19 or (time[19] == "." and time[20:].isdecimal())
+    return time + "Z" if unmarked and time[4] == "-" else time
 
 
 def find_zone(name: str) -> ZoneInfo:

@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache, partial
 from ipaddress import ip_address, ip_network
+from itertools import repeat
+from operator import contains
 from typing import Any
 
 import msgspec
@@ -126,10 +128,10 @@ def _application(audit: Audit) -> str | None:
     return None
 
 
-@lru_cache(maxsize=1 << 12)
+@lru_cache(maxsize=1 << 14)
 def _is_microsofts(written: str) -> bool:
     found = address(written)
-    return found is not None and any(ip_address(found) in network for network in _OWN_NETWORKS)
+    return found is not None and any(map(contains, _OWN_NETWORKS, repeat(ip_address(found))))
 
 
 @lru_cache(maxsize=1 << 10)
@@ -208,6 +210,13 @@ def _add_sharing(draft: Draft, audit: Audit) -> None:
         draft.destination = mail_addresses(name)
 
 
+@lru_cache(maxsize=1 << 12)
+def _kind(operation: str, record_type: int | str | None, workload: str | None) -> tuple[str, str, str]:
+    """The action, the category that says how to read the record, and the event's own category."""
+    category = _RECORD_TYPES.get(record_type or 0) or _WORKLOADS.get(workload or "", "cloud")
+    return operation.rstrip("."), category, "media" if "RemovableMedia" in operation else category
+
+
 def read(services: bool, audit: Audit) -> Draft | None:
     # A data loss rule is logged under a service's name, with the person whose mail or file it caught.
     caught = audit.share_point_meta_data or audit.exchange_meta_data
@@ -216,31 +225,31 @@ def read(services: bool, audit: Audit) -> Draft | None:
     if not user:
         return None
     operation, status = audit.operation or f"record type {audit.record_type}", audit.result_status
-    category = _RECORD_TYPES.get(audit.record_type or 0) or _WORKLOADS.get(audit.workload or "", "cloud")
-    failed = operation == "UserLoginFailed" or (status is not None and str(status).lower() in _FAILURES)
-    source, count = audit.client_ip or audit.client_address or audit.actor_ip_address, audit.operation_count
+    action, category, shown = _kind(operation, audit.record_type, audit.workload)
+    source = audit.client_ip or audit.client_address or audit.actor_ip_address
     draft = Draft(
         in_utc(audit.creation_time),
         user,
-        operation.rstrip("."),
-        category="media" if "RemovableMedia" in operation else category,
-        outcome="failure" if failed else None,
+        action,
+        shown,
         host=audit.device_name,
         resource=None if category == "email" else audit.object_id,  # a mail's resource is its recipients
-        src_ip=None if text(source).startswith(_OWN_STARTS) and _is_microsofts(source) else source,
+        src_ip=None if type(source) is str and source.startswith(_OWN_STARTS) and _is_microsofts(source) else source,
         bytes=audit.file_size_bytes or audit.file_size or audit.file_sync_bytes_committed,
-        count=count if count and str(count).isdecimal() and count != "0" else None,
         id=audit.id,
         user_agent=audit.user_agent,
         managed=audit.is_managed_device,
         app=audit.application_display_name,
         session=audit.session_id,
-        failure_reason="other" if failed and category != "auth" else None,
         service=None if person else True,
     )
+    if operation == "UserLoginFailed" or (status is not None and str(status).lower() in _FAILURES):
+        draft.outcome, draft.failure_reason = "failure", None if category == "auth" else "other"
+    if (count := audit.operation_count) and str(count).isdecimal() and count != "0":
+        draft.count = count
     if type(access := audit.app_access_context) is _Access:
         draft.session, draft.app = access.session or draft.session, access.client_app_name or draft.app
-    if info := text(audit.client_info_string):
+    if (info := audit.client_info_string) and type(info) is str:
         client, agent = _mail_client(info)
         draft.app, draft.user_agent = draft.app or client, draft.user_agent or agent
     if category == "auth" or operation in ("UserLoggedIn", "UserLoginFailed"):

@@ -117,10 +117,13 @@ def read_flat(
         text, sizes = _joined(raws[start : start + ROWS])
         masks, spans = np.zeros(len(sizes), np.int64), empty_spans(len(sizes), len(keys))
         _find_values(np.frombuffer(text, np.uint8), sizes.cumsum(), letters, lengths, masks, spans)
-        taken = np.zeros(len(masks), bool)
-        for mask in pl.Series(masks).unique():
-            if mask and wanted(present(mask)):
-                taken, used = taken | (masks == mask), used | mask
+        unsorted, taken = masks != 0, np.zeros(len(masks), bool)
+        while unsorted.any():
+            mask = int(masks[unsorted.argmax()])
+            same = masks == mask
+            unsorted &= ~same
+            if wanted(present(mask)):
+                taken, used = taken | same, used | mask
         numbers.append(start + np.flatnonzero(taken))
         columns.add(text, spans if taken.all() else spans[taken], _BACKSLASH if b"\\" in text else NO_ESCAPE)
     return (pl.Series(np.concatenate(numbers)), columns.frame(keys, kept=present(used))) if used else None

@@ -57,13 +57,13 @@ def _trim(text: Array, spans: Array, sizes: Array) -> None:
 
 
 @kernel
-def _copy(text: Array, spans: Array, escape: int, copied: Array, ends: Array, lengths: Array) -> None:
-    """Each column's values go to `copied` from its entry in `ends` on, which moves along."""
+def _copy(text: Array, spans: Array, escape: int, copied: Array, ends: Array, offsets: Array) -> None:
+    """Each column's values go to `copied` from its entry in `ends` on, which moves along and is noted in `offsets`."""
     one = np.uint64(1)
     for row in range(spans.shape[0]):
         for column in range(spans.shape[1]):
             at, stop = np.uint64(spans[row, column, 0]), np.uint64(spans[row, column, 1])
-            first = end = np.uint64(ends[column])
+            end = np.uint64(ends[column])
             if escape == NO_ESCAPE:
                 for step in range(stop - at):
                     copied[end + step] = text[at + step]
@@ -74,7 +74,7 @@ def _copy(text: Array, spans: Array, escape: int, copied: Array, ends: Array, le
                         at += one
                     copied[end] = text[at]
                     at, end = at + one, end + one
-            ends[column], lengths[column, row] = end, end - first
+            ends[column] = offsets[column, row] = end
 
 
 class Columns:
@@ -82,7 +82,7 @@ class Columns:
 
     def __init__(self, width: int) -> None:
         self._texts: list[list[Array]] = [[] for _ in range(width)]
-        self._lengths = [np.zeros((width, 1), np.int32)]  # so that their sums begin with 0
+        self._offsets = [np.zeros((width, 1), np.int64)]  # 0, and then where each value ends in its column's text
 
     def add(self, text: bytes, spans: Array, escape: int = NO_ESCAPE) -> None:
         """The byte `escape` is dropped, and the one after it kept."""
@@ -90,9 +90,10 @@ class Columns:
         source, sizes = np.frombuffer(text, np.uint8), np.zeros(width, np.int64)
         _trim(source, spans, sizes)
         starts = sizes.cumsum() - sizes
-        copied, ends, lengths = np.empty(sizes.sum(), np.uint8), starts.copy(), np.empty((width, rows), np.int32)
-        _copy(source, spans, escape, copied, ends, lengths)
-        self._lengths.append(lengths)
+        copied, ends, offsets = np.empty(sizes.sum(), np.uint8), starts.copy(), np.empty((width, rows), np.int64)
+        _copy(source, spans, escape, copied, ends, offsets)
+        offsets += self._offsets[-1][:, -1:] - starts[:, None]
+        self._offsets += [offsets] if rows else []
         for parts, start, end in zip(self._texts, starts.tolist(), ends.tolist(), strict=True):
             if start < end:
                 parts.append(copied[start:end])
@@ -102,7 +103,7 @@ class Columns:
         wanted = {name: index for index, name in enumerate(names) if self._texts[index] or name in kept}
         table = nanoarrow.c_array_from_buffers(
             nanoarrow.struct({str(index): _STRING for index in wanted.values()}),
-            sum(lengths.shape[1] for lengths in self._lengths) - 1,
+            sum(offsets.shape[1] for offsets in self._offsets) - 1,
             [None],
             children=list(map(self._column, wanted.values())),
             validation_level="none",
@@ -112,8 +113,7 @@ class Columns:
         return frame
 
     def _column(self, index: int) -> object:
-        lengths = np.concatenate([each[index] for each in self._lengths])
-        present = np.packbits(lengths[1:] > 0, bitorder="little")
-        text = np.concatenate(self._texts[index] or [np.zeros(1, np.uint8)])
-        buffers = [present, lengths.cumsum(dtype=np.int64), text]
-        return nanoarrow.c_array_from_buffers(_STRING, len(lengths) - 1, buffers, validation_level="none")
+        offsets = np.concatenate([each[index] for each in self._offsets])
+        present = np.packbits(offsets[1:] > offsets[:-1], bitorder="little")
+        buffers = [present, offsets, np.concatenate(self._texts[index] or [np.zeros(1, np.uint8)])]
+        return nanoarrow.c_array_from_buffers(_STRING, len(offsets) - 1, buffers, validation_level="none")

@@ -7,6 +7,7 @@ from offhabit.arrays import Array
 from offhabit.jit import kernel
 from offhabit.schema.events import DAY, HOUR, MINUTE, SECOND
 from offhabit.settings.input import DateOrder
+from offhabit.strings import flatten
 
 UNREAD, IN_UTC, LOCAL = range(3)
 _DASH, _PLUS, _SLASH, _COLON, _DOT, _SPACE, _T, _Z, _ZERO = b"-+/:. TZ0"
@@ -83,10 +84,10 @@ def _date_and_time(text: Array, at: int, end: int, day_at: int, month_starts: Ar
 
 
 @kernel
-def _read(text: Array, lengths: Array, day_at: int, month_starts: Array, kinds: Array, micros: Array) -> None:
+def _read(text: Array, ends: Array, day_at: int, month_starts: Array, kinds: Array, micros: Array) -> None:
     end = 0
-    for row in range(len(lengths)):
-        at, end = end, end + lengths[row]
+    for row in range(len(ends)):
+        at, end = end, ends[row]
         kind, moment = UNREAD, 0
         if end - at >= 19:
             kind, moment = _date_and_time(text, at, end, day_at, month_starts)
@@ -97,8 +98,7 @@ def _read(text: Array, lengths: Array, day_at: int, month_starts: Array, kinds: 
 
 def read_stamps(texts: pl.Series, order: DateOrder | None) -> tuple[Array, Array]:
     """Each one's kind, and its microseconds."""
-    text = np.frombuffer(texts.str.join("").cast(pl.Binary)[0], np.uint8)
-    lengths = (texts.fill_null("") if texts.has_nulls() else texts).str.len_bytes().to_numpy()
+    text, ends = flatten(texts)
     kinds, micros = np.empty(len(texts), np.int8), np.empty(len(texts), np.int64)
-    _read(text, lengths, _DAY_AT[order], _MONTH_STARTS, kinds, micros)
+    _read(text, ends, _DAY_AT[order], _MONTH_STARTS, kinds, micros)
     return kinds, micros

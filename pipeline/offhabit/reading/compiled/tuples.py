@@ -1,6 +1,7 @@
 """Rows of decoded values as columns of text. They pass through MessagePack, which msgspec writes at C's speed."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -12,6 +13,7 @@ from offhabit.reading.columns import as_text
 from offhabit.reading.compiled.spans import Columns, empty_spans
 
 _encode = msgspec.msgpack.Encoder().encode
+_NUMBERS = (int, float)
 _FLAGS = b"falsetrue"
 _NIL, _FALSE, _TRUE, _FLOAT = 0xC0, 0xC2, 0xC3, 0xCB
 
@@ -63,6 +65,12 @@ def _find_texts(packed: Array, spans: Array, others: Array) -> int:
     return found
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
+def _number_text(number: float) -> bytes:
+    """Coordinates and networks' numbers repeat, and writing a float is slow. Not for zeros: -0.0 equals 0.0."""
+    return b"%r" % number
+
+
 def add_tuples(columns: Columns, rows: Sequence[tuple[object, ...]]) -> None:
     """`as_text` of each value."""
     spans = empty_spans(len(rows), len(rows[0]))
@@ -75,10 +83,7 @@ def add_tuples(columns: Columns, rows: Sequence[tuple[object, ...]]) -> None:
         return
     places = others[:, :found]
     values = [rows[row][column] for row, column in zip(*places.tolist(), strict=True)]
-    if set(map(type, values)) <= {int, float}:
-        texts = [b"%r" % value for value in values]
-    else:
-        texts = [(as_text(value) or "").encode() for value in values]
+    texts = [_number_text(it) if type(it) in _NUMBERS and it else (as_text(it) or "").encode() for it in values]
     ends = np.cumsum([len(packed) + len(_FLAGS), *map(len, texts)])
     spans[*places] = np.column_stack([ends[:-1], ends[1:]])
     columns.add(b"".join([packed, _FLAGS, *texts]), spans)
