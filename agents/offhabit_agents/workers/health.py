@@ -3,14 +3,16 @@
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Protocol
 
 from prometheus_client import generate_latest
 
 from offhabit_agents.metrics import READINGS, REGISTRY, STAGE_READY, Reading
+from offhabit_agents.workers.reports import Report, Total, families_of
 
 STALL_SECONDS = 300
 BROKER_SILENCE_SECONDS = 60
@@ -32,10 +34,21 @@ class AgentHealth:
         return time.monotonic() - self._last
 
 
+class Reporter(Protocol):
+    """Another process of the worker."""
+
+    def ask(self) -> None: ...
+
+    def report(self) -> Report: ...
+
+
 class Health:
+    """Of one process's agents."""
+
     def __init__(self, stages: list[str]) -> None:
         self.agents = {stage: AgentHealth() for stage in stages}
         self.broker = AgentHealth()
+        self.children: Sequence[Reporter] = ()
 
     def faults(self) -> list[str]:
         """Why the worker should be restarted, or looked at."""
@@ -54,6 +67,16 @@ class Health:
             for name, agent in self.agents.items()
         ]
 
+    def report(self) -> Report:
+        READINGS.post(Health, self.readings())
+        return Report(self.faults(), self.obstacles(), families_of(REGISTRY.collect()))
+
+    def total(self) -> Total:
+        """With the children's."""
+        for child in self.children:
+            child.ask()
+        return Total([self.report(), *(child.report() for child in self.children)])
+
 
 @contextmanager
 def serving(health: Health, host: str, port: int) -> Iterator[int]:
@@ -65,10 +88,9 @@ def serving(health: Health, host: str, port: int) -> Iterator[int]:
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
             if path == "/metrics":
-                READINGS.post(Health, health.readings())
-                self._answer(HTTPStatus.OK, generate_latest(REGISTRY), "; version=0.0.4")
+                self._answer(HTTPStatus.OK, generate_latest(health.total()), "; version=0.0.4")
             elif path in ("/healthz", "/readyz"):
-                reasons = health.faults() if path == "/healthz" else health.obstacles()
+                reasons = health.total().faults if path == "/healthz" else health.total().obstacles
                 status = HTTPStatus.SERVICE_UNAVAILABLE if reasons else HTTPStatus.OK
                 self._answer(status, "".join(f"{reason}\n" for reason in reasons or ["ok"]).encode())
             else:

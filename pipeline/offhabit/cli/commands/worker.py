@@ -18,6 +18,15 @@ def worker(
             help="Some of: ingest, window, detectors (or one by name), combiner. Default: all.",
         ),
     ] = None,
+    processes: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            envvar="OFFHABIT_PROCESSES",
+            help="The most processes to run the stages in. Default: one for each core that it may use.",
+        ),
+    ] = None,
     state: Annotated[
         Path,
         typer.Option(
@@ -46,4 +55,4 @@ def worker(
     chosen = choose_stages(settings, None if stages is None else stages.replace(",", " ").split())
     configure_logs(as_json=json_logs)
     with failure_logged(as_json=json_logs), kafka_errors(settings):
-        run_worker(settings, chosen, state, address)
+        run_worker(settings, chosen, state, address, processes, json_logs=json_logs)
