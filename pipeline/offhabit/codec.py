@@ -1,6 +1,7 @@
 """Messages and state as bytes: MessagePack, with arrays and event frames as extensions. No pickle."""
 
 import io
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import msgspec
@@ -8,6 +9,7 @@ import numpy as np
 import polars as pl
 
 T = TypeVar("T")
+Encoder = Callable[[object], bytes]
 
 _ARRAY = 1
 _FRAME = 2
@@ -15,7 +17,8 @@ _FRAME = 2
 
 def _to_extension(value: Any) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, value.tobytes())))
+        content = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, content)))
     if isinstance(value, pl.DataFrame):
         buffer = io.BytesIO()
         # Writing locks the frame and then waits for the interpreter: a deadlock, if another thread reads that frame.

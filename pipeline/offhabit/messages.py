@@ -7,6 +7,7 @@ import msgspec
 import polars as pl
 
 from offhabit.arrays import Flags, Floats, Ints
+from offhabit.codec import Encoder
 from offhabit.detectors.protocol import Remark, Window
 from offhabit.features.context import Context
 from offhabit.features.moving import Moving
@@ -223,10 +224,11 @@ class Stage(Protocol):
     def handle(self, message: Message) -> Iterable[msgspec.Struct]:
         """The outputs, which the driver routes by their type and must use up before it asks for a snapshot."""
 
-    def snapshot(self) -> dict[str, bytes]:
+    def snapshot(self, encode: Encoder = ...) -> dict[str, bytes]:
         """The whole state, in named parts. A part that has not changed should be the same object as last time.
 
-        One whose name starts with `spill.SPILLED` may be on disk, and `bytes(part)` reads it.
+        One whose name starts with `spill.SPILLED` may be on disk, and `bytes(part)` reads it. The large ones are
+        made by `encode`, which may put off its work for as long as the stage is given no message.
         """
 
     def restore(self, parts: Mapping[str, bytes]) -> None: ...

@@ -77,6 +77,10 @@ class Child:
         hint = ", which the system sends when memory runs out" * (code == -signal.SIGKILL)
         return Failure(f"{name} was ended by signal {-code} ({signal.strsignal(-code)}){hint}")
 
+    @property
+    def started(self) -> bool:
+        return self._latest is not None
+
     def ask(self) -> None:
         """Its first report comes unasked, once it has started."""
         if self._answered.is_set():
@@ -104,7 +108,7 @@ class Child:
 
     def dismiss(self) -> None:
         """It gives up its partitions, and ends."""
-        if self._latest:
+        if self.started:
             self._send(LEAVE)
         else:
             self._process.kill()

@@ -17,6 +17,7 @@ from offhabit_agents.broker.rejects import StageWriter
 from offhabit_agents.broker.topics import Topics
 from offhabit_agents.broker.transport import Assembler, ForeignRecord
 from offhabit_agents.checkpoints.checkpoint import Checkpoint, Checkpointer, latest_checkpoint
+from offhabit_agents.checkpoints.deferred import deferred, release
 from offhabit_agents.checkpoints.stores import TablePartition
 from offhabit_agents.workers.readings import readings
 from offhabit_agents.workers.routes import build_stage, route
@@ -127,10 +128,11 @@ class PartitionTask:
 
     def save(self, acknowledge: Callable[[int], None]) -> None:
         started, written = time.monotonic(), self._store.written
-        parts = state.dump(self._stage, self._settings)
+        parts = state.dump(self._stage, self._settings, deferred)
         checkpoint = Checkpoint(self.position, parts, self._assembler.held())
         self._checkpointer.save(checkpoint, self._writer.confirm, acknowledge)
         self._size = sum(map(len, parts.values()))
+        release(parts.values())
         self._saved_position, self._saved_at = self.position, time.monotonic()
         self._cost, self._work, self._news = self._saved_at - started, 0.0, False
         metrics.CHECKPOINT_SECONDS.labels(self._name).observe(self._cost)

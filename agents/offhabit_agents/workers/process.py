@@ -1,7 +1,6 @@
 """One process of a worker: its agents, the watch kept over them, and its end."""
 
 import asyncio
-import gc
 import logging
 import signal
 import time
@@ -26,6 +25,7 @@ from offhabit_agents.workers.children import Child
 from offhabit_agents.workers.failure import Failure, failure_of
 from offhabit_agents.workers.health import Health
 from offhabit_agents.workers.ingest_agent import IngestAgent
+from offhabit_agents.workers.memory import keep_tidy
 from offhabit_agents.workers.stage_agent import StageAgent
 
 log = logging.getLogger(__name__)
@@ -59,11 +59,9 @@ class Process:
         agents: list[Agent] = [
             IngestAgent(shared) if name == "ingest" else StageAgent(shared, name) for name in shared.health.agents
         ]
-        # A batch is tens of thousands of objects that all die together; collecting among them only costs time.
-        gc.freeze()
-        gc.set_threshold(200_000)
-        jobs = [agent.guarded(job)(agent) for agent in agents for job in (_start, _raise_crash)]
-        tasks = [asyncio.create_task(job) for job in [*jobs, agents[0].guarded(self._watch)(agents)]]
+        jobs = [agent.guarded(_start)(agent, children) for agent in agents]
+        jobs += [agent.guarded(_raise_crash)(agent) for agent in agents]
+        tasks = [asyncio.create_task(job) for job in [*jobs, keep_tidy(), agents[0].guarded(self._watch)(agents)]]
         await asyncio.wrap_future(self._ending)
         began = time.monotonic()
         if self._failure is None:
@@ -124,7 +122,10 @@ class Process:
             await asyncio.sleep(_WATCH_SECONDS)
 
 
-async def _start(agent: Agent) -> None:
+async def _start(agent: Agent, children: Sequence[Child]) -> None:
+    # Ingest joins its group together with the children's, since a rebalance would have batches read twice.
+    while isinstance(agent, IngestAgent) and not all(child.started for child in children):
+        await asyncio.sleep(0.05)
     await agent.start()
 
 

@@ -255,8 +255,8 @@ class Profiles:
             return None
         return recent_of(self.accounts, self._books.features, user, slot, self._settings.features.warm_up)
 
-    def snapshot(self) -> dict[str, bytes]:
-        return self.accounts.snapshot() | {"books": codec.encode(self._books)}
+    def snapshot(self, encode: codec.Encoder = codec.encode) -> dict[str, bytes]:
+        return self.accounts.snapshot(encode) | {"books": codec.encode(self._books)}
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         self.accounts.restore(parts)

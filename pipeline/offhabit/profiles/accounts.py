@@ -114,10 +114,10 @@ class Accounts:
             seen = self._values.setdefault(kind, SeenValues())
             seen.add(np.full(len(keys), slot), np.full(len(keys), user, np.uint64), keys, weights)
 
-    def snapshot(self) -> dict[str, bytes]:
+    def snapshot(self, encode: codec.Encoder = codec.encode) -> dict[str, bytes]:
         groups: dict[str, Mapping[str, Any]] = {"table": self._tables, "values": self._values, "shared": self._shared}
         parts = {f"{group}/{name}": part for group, named in groups.items() for name, part in sorted(named.items())}
-        return {name: codec.encode(part) for name, part in (parts | {"roster": self.roster}).items()}
+        return {name: encode(part) for name, part in (parts | {"roster": self.roster}).items()}
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         self.roster = codec.decode(parts["roster"], Roster)

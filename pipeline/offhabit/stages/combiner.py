@@ -170,12 +170,12 @@ class CombinerStage:
     def status(self) -> Status:
         return Status(self._inbox.closed_until, self._inbox.waiting_for(), replace(self._books.counts), self._trust())
 
-    def snapshot(self) -> dict[str, bytes]:
+    def snapshot(self, encode: codec.Encoder = codec.encode) -> dict[str, bytes]:
         if not self._learned:
             self._learned = {
-                "fusion": codec.encode(self._fusion.get_state()),
-                "ledger": codec.encode(self.ledger.entries()),
-                "rises": codec.encode(self._rises),
+                "fusion": encode(self._fusion.get_state()),
+                "ledger": encode(self.ledger.entries()),
+                "rises": encode(self._rises),
             }
         others = self._inbox.snapshot() | self._late.snapshot() | self.history.snapshot() | self.masks.snapshot()
         return {"books": codec.encode(self._books)} | self._learned | others

@@ -128,13 +128,13 @@ class DetectorStage:
             wanted |= np.array([user in self._watched for user in window.users])
         return np.flatnonzero(wanted & ~np.isnan(scores))
 
-    def snapshot(self) -> dict[str, bytes]:
+    def snapshot(self, encode: codec.Encoder = codec.encode) -> dict[str, bytes]:
         if self._model_changed:
             model = {}
             for name, array in self._detector.get_state().items():
                 if not isinstance(array, np.ndarray | np.generic) or array.dtype.hasobject:
                     raise OffhabitError(f"the detector {self._name} keeps {name} in something other than plain arrays")
-                part = codec.encode(np.asarray(array))
+                part = encode(np.asarray(array))
                 model[name] = self._model[name] if part == self._model.get(name) else part
             self._model, self._model_changed = model, False
         return nested("model", self._model) | {"progress": codec.encode(self._progress)}

@@ -5,6 +5,7 @@ from typing import Literal
 
 import msgspec
 
+from offhabit import codec
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.messages import Stage
 from offhabit.settings import Settings
@@ -68,8 +69,8 @@ def check_header(stored: bytes, settings: Settings) -> int:
     return version
 
 
-def dump(stage: Stage, settings: Settings) -> dict[str, bytes]:
-    return {_HEADER: header(settings), **stage.snapshot()}
+def dump(stage: Stage, settings: Settings, encode: codec.Encoder = codec.encode) -> dict[str, bytes]:
+    return {_HEADER: header(settings), **stage.snapshot(encode)}
 
 
 def load(stage: Stage, parts: Mapping[str, bytes], settings: Settings) -> None:

@@ -310,12 +310,12 @@ class WindowStage:
         totals = progress.hold is not None, len(self._late), ledger, progress.closed
         return WindowStatus(progress.closed_until, len(self._open.ends), live, sources, self.profiles.census(), *totals)
 
-    def snapshot(self) -> dict[str, bytes]:
+    def snapshot(self, encode: codec.Encoder = codec.encode) -> dict[str, bytes]:
         if "directory" not in self._encoded:
             snapshots = [self._directories[since] for since in sorted(self._directories)]
             self._encoded["directory"] = {"directory": codec.encode(snapshots)}
         if "profiles" not in self._encoded:
-            self._encoded["profiles"] = nested("profiles", self.profiles.snapshot())
+            self._encoded["profiles"] = nested("profiles", self.profiles.snapshot(encode))
         parts = self._encoded["directory"] | self._encoded["profiles"] | self._open.snapshot() | self._late.snapshot()
         return parts | {"progress": codec.encode(self._progress)}
 
