@@ -1,5 +1,6 @@
 """A real broker and real workers for the benchmarks: those of the tests."""
 
+import re
 import sys
 import tempfile
 import uuid
@@ -8,6 +9,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
+from offhabit.cores import usable_cores
 from offhabit.messages import Close
 from offhabit_agents.broker.connection import offsets
 from offhabit_agents.broker.topics import partitions_of
@@ -17,12 +19,21 @@ from tests.kafka.deployment import Deployment
 
 
 @contextmanager
-def deployed(address, **variables):
+def deployed(address, processes=None, **variables):
     """With default settings, on the broker at `address`, or else on one of its own."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="offhabit-benchmark-")))
         address = address or stack.enter_context(LocalBroker(folder / "kafka")).address
-        yield stack.enter_context(Deployment(address, folder, kafka_session_timeout="20s", **variables))
+        deployment = Deployment(
+            address, folder, processes=processes or usable_cores(), kafka_session_timeout="20s", **variables
+        )
+        yield stack.enter_context(deployment)
+
+
+def megabytes(worker, field="Pss"):
+    """Over its processes. PSS counts what they share once; `VmHWM` is each one's peak."""
+    files = (Path(f"/proc/{pid}", "smaps_rollup" if field == "Pss" else "status") for pid in worker.processes)
+    return sum(int(re.search(rf"^{field}:\s+(\d+)", file.read_text(), re.MULTILINE)[1]) for file in files) * 1024 / 1e6
 
 
 def request_close(deployment):

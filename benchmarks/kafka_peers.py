@@ -52,7 +52,15 @@ class Stopwatch:
             os._exit(0)
 
 
-def loop(broker, topic, events, folder):
+def decode_any(value):
+    return msgspec.json.decode(value) if value[0] == ord("{") else value.decode()
+
+
+def vendor_loop(*arguments):
+    loop(*arguments, decode=decode_any)
+
+
+def loop(broker, topic, events, folder, decode=decode):
     from confluent_kafka import Consumer
 
     config = {"bootstrap.servers": broker, "group.id": uuid.uuid4().hex, "auto.offset.reset": "earliest"}
@@ -101,4 +109,4 @@ def quix(broker, topic, events, folder):
 
 
 if __name__ == "__main__":
-    {peer.__name__: peer for peer in (loop, faust, quix)}[sys.argv[1]](*sys.argv[2:])
+    {peer.__name__: peer for peer in (loop, vendor_loop, faust, quix)}[sys.argv[1]](*sys.argv[2:])

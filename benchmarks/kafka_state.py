@@ -1,9 +1,10 @@
-"""What a day's close costs a live worker: the wait for its alerts, changelog bytes, and recovery without a folder.
+"""What its users cost a live worker: memory, state, the wait for a day's alerts, changelog bytes, and recovery.
 
-python benchmarks/kafka_state.py [--users 100000] [--broker HOST:PORT] [--json]
+python benchmarks/kafka_state.py [--users 100000] [--beside CHECKOUT] [--processes N] [--broker HOST:PORT] [--json]
 
 A scan of the first weeks seeds the worker. Then whole days arrive through Kafka, and one more in slices, as live
-traffic would, to show what each checkpoint of an open window adds.
+traffic would, to show what each checkpoint of an open window adds. With --beside, the offhabit of another checkout
+is given the same logs, for its memory and state. It needs Linux.
 """
 
 import argparse
@@ -11,10 +12,12 @@ import shutil
 import signal
 import statistics
 import time
+from pathlib import Path
 
 import polars as pl
-from _kafka import deployed, request_close
+from _kafka import deployed, megabytes, request_close
 from _runs import row, show
+from confluent_kafka import ConsumerGroupTopicPartitions
 
 from offhabit.demo.company import Company
 from offhabit.formats.output import to_json_lines
@@ -23,7 +26,8 @@ from offhabit_agents.broker.connection import offsets
 
 LEARNED_DAYS = 24
 TIMED_DAYS = 3
-CHECKPOINT_SECONDS = 20
+CHECKPOINT_INTERVAL = "5s"
+SETTLING_SECONDS = 12  # a worker gives memory back every ten
 
 
 def seed(deployment, worker, company, days):
@@ -31,7 +35,7 @@ def seed(deployment, worker, company, days):
     with history.open("wb") as file:
         for day in days:
             file.write(to_json_lines(company.day(day)))
-    deployment.run("scan", history, "--state", worker.state, "--close", "--alerts", "-", seconds=3600)
+    deployment.run("scan", history, "--state", worker.state, "--close", "--alerts", "-", seconds=7200)
     history.unlink()
 
 
@@ -39,7 +43,7 @@ def feed(deployment, worker, events):
     expected = worker.metric("offhabit_events_total") + len(events)
     for part in events.iter_slices(50_000):
         deployment.produce(to_json_lines(part).splitlines())
-    worker.wait_for(lambda: worker.metric("offhabit_events_total") == expected, "the events to be read")
+    worker.wait_for(lambda: worker.metric("offhabit_events_total") >= expected, "the events to be read")
 
 
 def seconds_to_close(deployment):
@@ -51,9 +55,19 @@ def seconds_to_close(deployment):
     return deployment.first_record(receipts[0], end).timestamp()[1] / 1000 - began
 
 
-def stored_megabytes(worker):
-    """All that has gone to the changelogs, once every stage has stored what it has read."""
-    time.sleep(1.5 * CHECKPOINT_SECONDS)
+def has_stored(deployment, stage, end):
+    """A stage commits its input's offset with each checkpoint."""
+    group = deployment.topics.group(stage)
+    answer = deployment.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])[group].result()
+    return max((each.offset for each in answer.topic_partitions), default=0) >= end
+
+
+def stored_megabytes(deployment, worker):
+    """All that has gone to the changelogs, once every stage has stored what it has been sent."""
+    for stage in deployment.topics.stateful_stages:
+        (end,) = offsets(deployment.admin, [(deployment.topics.input(stage), 0)]).values()
+        worker.wait_for(lambda stage=stage, end=end: has_stored(deployment, stage, end), f"a checkpoint of {stage}")
+    time.sleep(1)  # it is counted after the commit
     return worker.metric("offhabit_changelog_bytes_total") / 1e6
 
 
@@ -66,43 +80,72 @@ def seconds_to_recover(worker, *, keep_folder):
     return time.perf_counter() - began
 
 
-def measure(deployment, users):
+def measure(deployment, users, close):
     company = Company(people=users, volume=0.2)
     *days, last = company.workdays()[: LEARNED_DAYS + TIMED_DAYS + 1]
     worker = deployment.new_worker()
     seed(deployment, worker, company, days[:LEARNED_DAYS])
     deployment.workers.append(worker.start().ready())
-    waits, totals = [], [stored_megabytes(worker)]
+    waits, totals = [], [stored_megabytes(deployment, worker)]
     for day in days[LEARNED_DAYS:]:
         feed(deployment, worker, company.day(day))
-        stored_megabytes(worker)
-        waits.append(seconds_to_close(deployment))
-        totals.append(stored_megabytes(worker))
+        stored_megabytes(deployment, worker)
+        waits.append(close(deployment))
+        totals.append(stored_megabytes(deployment, worker))
     events = company.day(last)
     afternoon = events["time"].quantile(0.75)
     feed(deployment, worker, events.filter(pl.col("time") <= afternoon))
-    before = stored_megabytes(worker)
+    before = stored_megabytes(deployment, worker)
     feed(deployment, worker, events.filter(pl.col("time").is_between(afternoon, afternoon + HOUR // 6, "right")))
-    return [
-        row(f"{users:,} users: events a day", len(events)),
-        row("From a window's close to its alerts: seconds", statistics.median(waits)),
-        row("Changelog for a day that arrives at once: MB", (totals[-1] - totals[0]) / TIMED_DAYS),
-        row("  for ten more minutes of an afternoon: MB", stored_megabytes(worker) - before),
-        row("State: MB", worker.metric("offhabit_state_bytes") / 1e6),
-        row("The worker's memory: MB", worker.metric("offhabit_process_resident_memory_bytes") / 1e6),
-        row("From start to ready, with its folder: seconds", seconds_to_recover(worker, keep_folder=True)),
-        row("  without it: seconds", seconds_to_recover(worker, keep_folder=False)),
-    ]
+    more = stored_megabytes(deployment, worker) - before
+    time.sleep(SETTLING_SECONDS)
+    stages = deployment.topics.stateful_stages
+    return worker, {
+        "events": len(events),
+        "waits": waits,
+        "day": (totals[-1] - totals[0]) / TIMED_DAYS,
+        "more": more,
+        "state": {stage: worker.metric("offhabit_state_bytes", stage=stage) / users / 1e3 for stage in stages},
+        "memory": megabytes(worker),
+        "peak": megabytes(worker, "VmHWM"),
+    }
+
+
+def measure_other(options):
+    with deployed(options.broker, kafka_checkpoint_interval=CHECKPOINT_INTERVAL) as deployment:
+        checkout = options.beside.resolve()
+        deployment.environment["PYTHONPATH"] = f"{checkout / 'pipeline'}:{checkout / 'agents'}"
+        # Its own command, since it may not read our messages.
+        return measure(deployment, options.users, lambda _: deployment.run("send", "--close"))[1]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--users", type=int, default=100_000)
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="of another release")
+    parser.add_argument("--processes", type=int, help="the worker's; default: its own choice")
     parser.add_argument("--broker", metavar="HOST:PORT", help="default: one of its own")
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
-    with deployed(options.broker, kafka_checkpoint_interval=f"{CHECKPOINT_SECONDS}s") as deployment:
-        show(measure(deployment, options.users), options.json)
+    theirs = measure_other(options) if options.beside else {}
+    with deployed(options.broker, options.processes, kafka_checkpoint_interval=CHECKPOINT_INTERVAL) as deployment:
+        worker, ours = measure(deployment, options.users, seconds_to_close)
+        rows = [
+            row(f"{options.users:,} users: events a day", ours["events"]),
+            row("From a window's close to its alerts: seconds", statistics.median(ours["waits"])),
+            row("Changelog for a day that arrives at once: MB", ours["day"], theirs.get("day")),
+            row("  for ten more minutes of an afternoon: MB", ours["more"], theirs.get("more")),
+            row("State: kB a user", sum(ours["state"].values()), at_most=16),
+            *(
+                row(f"  {name}", size, theirs.get("state", {}).get(name) or None)
+                for name, size in ours["state"].items()
+            ),
+            row("The worker's memory: MB", ours["memory"], theirs.get("memory"), at_most=1 if theirs else None),
+            row("  the sum of its processes' peaks: MB", ours["peak"], theirs.get("peak")),
+            row("From start to ready, with its folder: seconds", seconds_to_recover(worker, keep_folder=True)),
+            row("  without it: seconds", seconds_to_recover(worker, keep_folder=False)),
+        ]
+    show(rows, options.json)
 
 
 if __name__ == "__main__":
