@@ -15,7 +15,7 @@ from offhabit_agents.broker.connection import offsets
 from offhabit_agents.broker.topics import partitions_of
 from offhabit_agents.broker.transport import to_records
 from tests.kafka.broker import LocalBroker
-from tests.kafka.deployment import Deployment
+from tests.kafka.deployment import OFFHABIT, Deployment
 
 
 @contextmanager
@@ -24,9 +24,9 @@ def deployed(address, processes=None, **variables):
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="offhabit-benchmark-")))
         address = address or stack.enter_context(LocalBroker(folder / "kafka")).address
-        deployment = Deployment(
-            address, folder, processes=processes or usable_cores(), kafka_session_timeout="20s", **variables
-        )
+        # The tests would fork Python, and a fork shares its memory and skips its imports.
+        own = {"program": ["env", *OFFHABIT], "processes": processes or usable_cores(), "kafka_session_timeout": "20s"}
+        deployment = Deployment(address, folder, **own, **variables)
         yield stack.enter_context(deployment)
 
 

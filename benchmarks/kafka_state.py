@@ -116,7 +116,7 @@ def measure_other(options):
         checkout = options.beside.resolve()
         deployment.environment["PYTHONPATH"] = f"{checkout / 'pipeline'}:{checkout / 'agents'}"
         # Its own command, since it may not read our messages.
-        return measure(deployment, options.users, lambda _: deployment.run("send", "--close"))[1]
+        return measure(deployment, options.users, lambda _: deployment.command("send", "--close").communicate())[1]
 
 
 def main():

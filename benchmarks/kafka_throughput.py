@@ -6,7 +6,8 @@ python benchmarks/kafka_throughput.py --logs FOLDER... [--config FILE]
 All read one topic that was filled beforehand. It has one JSON event a message, keyed by user so that the counting peers
 need no repartitioning; or, with --logs, each line of the folders' files, mixed. The worker's clock runs from when
 ingest has its partitions until the last window's alerts are out, and its CPU time is that of all its processes.
-Kafka Streams needs a JDK and Maven. For Quix Streams: python -m venv /tmp/quix && /tmp/quix/bin/pip install quixstreams msgspec
+Kafka Streams needs a JDK and Maven.
+For Quix Streams: python -m venv /tmp/quix && /tmp/quix/bin/pip install quixstreams msgspec
 """
 
 import argparse

@@ -75,11 +75,6 @@ def test_counters_and_memory_add_up_and_a_stage_is_ready_only_if_it_is_so_everyw
     assert (total.faults, total.obstacles) == ([], ["a", "b"])
 
 
-def children_of(worker):
-    pid = worker.process.pid
-    return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
-
-
 def has_ended(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].startswith("Z")
@@ -104,7 +99,7 @@ def test_two_processes_are_one_worker(deploy, story):
     assert worker.metric("offhabit_alerts_total") == len(deployment.alerts())
     assert worker.metric("offhabit_stage_ready") == len(ALL)
 
-    (child,) = children_of(worker)
+    (child,) = worker.processes[1:]
     os.kill(child, signal.SIGSTOP)
     status, reasons = worker.get("/readyz")
     assert status == 503 and "combiner does not answer" in reasons
@@ -124,13 +119,13 @@ def test_the_processes_end_together(deploy):
     assert "CRITICAL" in failing.log.splitlines()[-1] and "nonesuch" in failing.log.splitlines()[-1]
 
     bereft = deployment.start_worker(*flags)
-    os.kill(bereft.wait_for(lambda: children_of(bereft), "a child")[0], signal.SIGKILL)
+    os.kill(bereft.wait_for(lambda: bereft.processes[1:], "a child")[0], signal.SIGKILL)
     assert bereft.ended() == 1
     assert "the process of ingest was ended by signal 9" in bereft.log.splitlines()[-1]
 
     killed = deployment.start_worker(*flags)
     killed.wait_for(lambda: "ingest is ready" in killed.log, "the child")
-    (child,) = children_of(killed)
+    (child,) = killed.processes[1:]
     os.kill(child, signal.SIGSTOP)  # so that it cannot end by itself
     killed.stop(signal.SIGKILL)
     until(lambda: has_ended(child), "the child to end")
