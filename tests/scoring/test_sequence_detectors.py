@@ -49,6 +49,8 @@ def test_decoding_finds_the_best_of_all_paths():
             for path in map(list, product(range(2), repeat=length))
         )
         assert found == pytest.approx(best)
+    rows = np.arange(40).reshape(8, 5)
+    np.testing.assert_allclose(model.decode(sequences.reshape(40, 3), rows).values, model.values(sequences))
 
 
 def test_a_fit_finds_the_feature_that_shows_visits_and_drops_the_noisy_one():

@@ -1,5 +1,7 @@
 """HMAD in the pipeline: is there a stretch of the day in which someone else used the account, and when?"""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from offhabit.arrays import ArrayState, Flags, Floats, Ints, nest, unnest
@@ -11,7 +13,7 @@ from offhabit.detectors.protocol import Remark, Scored, Window
 from offhabit.scoring._span_sample import SpanSample
 from offhabit.scoring._spans import EVIDENCE_COLUMNS, WIDTH, Spans
 from offhabit.scoring.hmad_scale import Scale
-from offhabit.scoring.hmad_wording import remark
+from offhabit.scoring.hmad_wording import remarks
 from offhabit.settings.hmad import HmadSettings
 
 # Of the latest `HORIZON` days that were sampled, the `KEPT` with the highest values; and as many of the latest visits.
@@ -26,6 +28,14 @@ _WORTH_A_LOOK = 0.2
 _FAMILIES = (0, 1, 6, 7, 10, 11), (4,), (2, 3, 5), (2, 3, 5), (8, 9)
 
 
+class _Best(NamedTuple):
+    """For each day, its best span and that span's value: -1 and -∞ if it has no frames."""
+
+    spans: Spans
+    best: Ints
+    values: Floats
+
+
 class HmadDetector:
     """A day's value is that of its best span. It is fitted from the days and the made visits of earlier windows."""
 
@@ -35,11 +45,12 @@ class HmadDetector:
         self._days, self._visits = SpanSample(self._length, WIDTH), SpanSample(self._length, WIDTH)
         self._scale = Scale()
         self._windows = self._fitted_on = 0
+        self._last: tuple[Days, _Best] | None = None
 
     def score(self, window: Window) -> Scored:
         scores = np.full(len(window.users), np.nan)
         if window.frames is not None and self._fitted_on:
-            scores = self._scale.nats(self._best(window.frames.days)[2])
+            scores = self._scale.nats(self._best_own(window.frames.days).values)
         return Scored(scores, np.zeros(window.observed.shape, np.float32))
 
     def explain(self, window: Window, rows: Ints) -> list[Remark]:
@@ -47,26 +58,27 @@ class HmadDetector:
         frames = window.frames
         if frames is None or not self._fitted_on:
             return []
-        spans, best, values = self._best(frames.days)
+        spans, best, values = self._best_own(frames.days)
         scores = self._scale.nats(values)
         rows = rows[(scores[rows] > 0) & (best[rows] >= 0)]
-        sequences, remarks = spans.rows[best[rows]], []
-        paths = self._model.decode(spans.frames, sequences).states
-        for row, sequence, states in zip(rows, sequences, paths, strict=True):
-            # A path may run on through frames that cost it nothing.
-            evidence = spans.frames[sequence][:, EVIDENCE_COLUMNS].sum(axis=1) * (states >= 0)
-            visit = evidence > max(evidence.max() * _WORTH_A_LOOK, 0)
-            if visit.any():
-                terms = (spans.frames[sequence[visit]] * self._model.emission()[states[visit]]).sum(axis=0)
-                kind = int(terms[:-1].reshape(len(KINDS), MEASURES).sum(axis=1).argmax())
-                remarks.append(remark(window.start, frames, int(row), sequence[visit], kind, float(scores[row])))
-        return remarks
+        if not len(rows):
+            return []
+        sequences = spans.rows[best[rows]]
+        own = spans.frames[sequences]
+        states = self._model.decode(own.reshape(-1, WIDTH), np.arange(sequences.size).reshape(sequences.shape)).states
+        # A path may run on through frames that cost it nothing.
+        evidence = own[..., EVIDENCE_COLUMNS].sum(axis=2) * (states >= 0)
+        visit = evidence > (evidence.max(axis=1, keepdims=True) * _WORTH_A_LOOK).clip(0)
+        terms = (own * self._model.emission()[states] * visit[..., None]).sum(axis=1)
+        kinds = terms[:, :-1].reshape(len(rows), len(KINDS), MEASURES).sum(axis=2).argmax(axis=1)
+        return remarks(window.start, frames, rows, np.where(visit, sequences, -1), kinds, scores[rows])
 
     def learn(self, window: Window) -> None:
         if window.frames is None:
             return
         self._windows += 1
-        spans, best, values = self._best(window.frames.days)
+        spans, best, values = self._best_own(window.frames.days)
+        self._last = None
         rows = np.flatnonzero(window.ready & (best >= 0))
         rows = np.random.default_rng(self._windows).permutation(rows)[:SAMPLED_PER_WINDOW]
         self._days.add(spans.take(best[rows]), window.slots[rows, None], values[rows])
@@ -95,17 +107,23 @@ class HmadDetector:
         self._visits.set_state(unnest("visits", state))
         self._model.weights, self._scale = own["weights"], Scale(*own["scale"].tolist())
         self._windows, self._fitted_on = map(int, own["counts"])
+        self._last = None
 
     def _own_state(self) -> ArrayState:
         counts = np.array([self._windows, self._fitted_on])
         return {"weights": self._model.weights.copy(), "scale": np.array(self._scale), "counts": counts}
 
-    def _best(self, days: Days) -> tuple[Spans, Ints, Floats]:
-        """For each day, its best span and that span's value: -1 and -∞ if it has no frames."""
+    def _best(self, days: Days) -> _Best:
         spans = Spans(days, self._length)
-        values = self._model.decode(spans.frames, spans.rows).values
+        values = self._model.values_of(spans.frames, spans.rows)
         best = spans.best(values)
-        return spans, best, np.append(values, -np.inf)[best]
+        return _Best(spans, best, np.append(values, -np.inf)[best])
+
+    def _best_own(self, days: Days) -> _Best:
+        """Scoring, explaining and learning a window all need it, so the last answer is kept."""
+        if not (self._last and self._last[0] is days):
+            self._last = days, self._best(days)
+        return self._last[1]
 
     def _fit(self) -> None:
         days, visits = self._days.spans, self._visits.spans

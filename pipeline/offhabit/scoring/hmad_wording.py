@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offhabit.arrays import Ints
+from offhabit.arrays import Floats, Ints
 from offhabit.detectors.event_views import KINDS, QUARTER, Frames, clock_time
 from offhabit.detectors.protocol import Remark
 
@@ -15,13 +15,22 @@ _WORDS = {
 }
 
 
-def remark(start: int, frames: Frames, row: int, visit: Ints, kind: int, score: float) -> Remark:
-    """`visit` are frames of that row, in order, and `kind` is what weighed most in them."""
-    first, last = map(int, frames.days.quarter[visit[[0, -1]]])
-    hours = " and ".join(clock_time(int(frames.clock[row]) + 15 * quarter) for quarter in (first, last + 1))
-    frame, of_kind, cells = frames.examples.T
-    cells = cells[np.isin(frame, visit) & (of_kind == kind)]
-    verb, things, field = _WORDS[KINDS[kind]]
-    text = f"Between {hours}, {verb} {things} more typical of other people than of them{{which}}"
-    span = start + first * QUARTER, start + (last + 1) * QUARTER
-    return Remark(row, KINDS[kind], score, text, list(dict.fromkeys(cells.tolist())), field, span=span)
+def remarks(start: int, frames: Frames, rows: Ints, visits: Ints, kinds: Ints, scores: Floats) -> list[Remark]:
+    """For each row: the visit's frames in order, with -1 between them; and the kind that weighed most in them."""
+    weighed_most = np.full(len(frames.days.quarter) + 1, -1)
+    weighed_most[visits] = kinds[:, None]
+    shown = frames.examples[weighed_most[frames.examples[:, 0]] == frames.examples[:, 1]]
+    owners = frames.days.bounds.searchsorted(shown[:, 0], "right") - 1
+    cells: dict[int, dict[int, None]] = {}
+    for owner, cell in zip(owners.tolist(), shown[:, 2].tolist(), strict=True):
+        cells.setdefault(owner, {})[cell] = None
+    found, quarters = [], np.where(visits >= 0, frames.days.quarter[visits], -1)
+    for row, own, kind, score in zip(rows.tolist(), quarters.tolist(), kinds.tolist(), scores.tolist(), strict=True):
+        if own := [quarter for quarter in own if quarter >= 0]:
+            edges = own[0], own[-1] + 1
+            hours = " and ".join(clock_time(int(frames.clock[row]) + 15 * quarter) for quarter in edges)
+            verb, things, field = _WORDS[KINDS[kind]]
+            text = f"Between {hours}, {verb} {things} more typical of other people than of them{{which}}"
+            span = start + edges[0] * QUARTER, start + edges[1] * QUARTER
+            found.append(Remark(row, KINDS[kind], score, text, list(cells.get(row, ())), field, span=span))
+    return found

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from offhabit.arrays import Array, Floats, Ints
+from offhabit.arrays import Array, Flags, Floats, Ints
 from offhabit.detectors.event_views import CONTEXT_CELLS, Events
+from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import mail_of
-from offhabit.profiles.grouping import blend, group, least_of_each, rank_in_run
+from offhabit.profiles.grouping import blend
 from offhabit.profiles.networks import networks_of
 from offhabit.profiles.work import work_of
 from offhabit.schema.events import DAY, HOUR, SECOND
@@ -16,32 +17,19 @@ _NO_GAP = DAY / SECOND
 
 
 def events_of(activity: Activity) -> Events:
-    cells = np.flatnonzero(activity.derived(work_of))
-    row, time, count = activity.row[cells], activity.time[cells], activity.count[cells]
-    rank = rank_in_run(row)
-    gap = np.where(rank > 0, np.diff(time, prepend=0) / SECOND, _NO_GAP)
-    # Like events in one quarter of an hour were merged, and have a gap of their own.
-    lasted = (activity.cells.numbers("last")[cells] - time) / SECOND
-    gap = np.where(lasted > 0, np.minimum(gap, lasted / np.maximum(count - 1, 1)), gap)
-    earlier_gap = np.where(rank > 0, np.roll(gap, 1), _NO_GAP)
-
-    # Evenly through the day, from the first.
-    picked = np.flatnonzero(rank * MOST_EVENTS % np.bincount(row)[row] < MOST_EVENTS)
-    cells = cells[picked]
+    last, users = activity.cells.numbers("last"), len(activity.users)
+    bounds, cells, gaps = _sampled(activity.derived(work_of), activity.row, activity.time, last, activity.count, users)
     recipients = np.bincount(activity.derived(mail_of).recipients.cell, minlength=len(activity.row))[cells]
-    row, items = row[picked], count[picked] * np.maximum(recipients, 1.0)
-    sizes, context = _columns(items, activity.cells.numbers("bytes")[cells]), _context(activity, cells)
-    first, user = group(row)
-    # What a reason may point at: the first in each context, the last, and the largest.
-    activity.show(cells[group(row * CONTEXT_CELLS + context)[0]])
-    activity.show(cells[np.diff(row, append=-1) != 0])
-    activity.show(cells[least_of_each(user, len(first), np.argsort(np.lexsort(-sizes.T[::-1])))])
+    sizes = np.empty((len(cells), 2), np.float32)
+    sizes[:, 0], sizes[:, 1] = activity.count[cells] * np.maximum(recipients, 1), activity.cells.numbers("bytes")[cells]
+    context = _context(activity, cells)
+    activity.show(cells[_worth_showing(bounds, context, sizes)])
     return Events(
-        bounds=np.searchsorted(row, np.arange(len(activity.users) + 1)),
+        bounds=bounds,
         cell=cells.astype(np.int32),
-        second=((time[picked] - activity.start) // SECOND).astype(np.int32),
+        second=((activity.time[cells] - activity.start) // SECOND).astype(np.int32),
         hour=(activity.local[cells] % DAY / HOUR).astype(np.float32),
-        gaps=_columns(gap[picked], earlier_gap[picked]),
+        gaps=gaps,
         sizes=sizes,
         context=context,
     )
@@ -54,5 +42,46 @@ def _context(activity: Activity, cells: Ints) -> Array:
     return ((blend(*(each[cells] for each in traits)) >> np.uint64(32)) % CONTEXT_CELLS).astype(np.uint8)
 
 
-def _columns(*columns: Floats) -> Floats:
-    return np.column_stack(columns).astype(np.float32)
+@kernel
+def _sampled(work: Flags, row: Ints, time: Ints, last: Ints, count: Array, users: int) -> tuple[Ints, Ints, Floats]:
+    """Each user's bounds; cells, evenly through the day from the first; and for each its gap and the one before."""
+    totals, bounds = np.zeros(users, np.int64), np.zeros(users + 1, np.int64)
+    for cell in range(len(work)):
+        totals[row[cell]] += work[cell]
+    for user in range(users):
+        bounds[user + 1] = bounds[user] + min(totals[user], MOST_EVENTS)
+    cells, gaps = np.empty(bounds[-1], np.int64), np.empty((bounds[-1], 2), np.float32)
+    taken, previous, phase, gap = 0, -1, 0, _NO_GAP
+    for cell in range(len(work)):
+        if not work[cell]:
+            continue
+        if previous >= 0 and row[previous] == row[cell]:
+            earlier, gap = gap, (time[cell] - time[previous]) / SECOND
+            phase = (phase + MOST_EVENTS) % totals[row[cell]]
+        else:
+            earlier, gap, phase = _NO_GAP, _NO_GAP, 0
+        # Like events in one quarter of an hour were merged, and have a gap of their own.
+        if last[cell] > time[cell]:
+            gap = min(gap, (last[cell] - time[cell]) / SECOND / max(count[cell] - 1, 1))
+        if phase < MOST_EVENTS:
+            cells[taken], gaps[taken, 0], gaps[taken, 1] = cell, gap, earlier
+            taken += 1
+        previous = cell
+    return bounds, cells, gaps
+
+
+@kernel
+def _worth_showing(bounds: Ints, context: Array, sizes: Floats) -> Flags:
+    """What a reason may point at: each user's first event in each context, their last, and their largest."""
+    shown, last_user = np.zeros(len(context), np.bool_), np.full(CONTEXT_CELLS, -1)
+    for user in range(len(bounds) - 1):
+        largest = bounds[user]
+        for event in range(bounds[user], bounds[user + 1]):
+            shown[event] = last_user[context[event]] != user
+            last_user[context[event]] = user
+            items, most = sizes[event, 0], sizes[largest, 0]
+            if items > most or (items == most and sizes[event, 1] > sizes[largest, 1]):
+                largest = event
+        if bounds[user] < bounds[user + 1]:
+            shown[largest] = shown[bounds[user + 1] - 1] = True
+    return shown

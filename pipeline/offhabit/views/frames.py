@@ -1,10 +1,11 @@
 """Each user's window in order, a frame for each quarter of an hour, judged against what the account has used before."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from offhabit.arrays import Array, Flags, Floats, Ints
+from offhabit.arrays import Array, Floats, Ints
 from offhabit.detectors.event_views import (
     AMOUNT,
     ELSEWHERE,
@@ -20,7 +21,7 @@ from offhabit.detectors.event_views import (
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.folders import folders_of
-from offhabit.profiles.grouping import group, rank_in_run, run_starts
+from offhabit.profiles.grouping import group, run_starts
 from offhabit.profiles.seen_values import KNOWN
 from offhabit.profiles.uses import Uses
 from offhabit.profiles.work import actions_of, hosts_of, recipients_of, resources_of, work_of
@@ -32,20 +33,33 @@ _STRANGERS_SHARE = 0.8
 _VISITS_TRIED, _MOST_VISITS = 128, 16
 # Fewer events cannot be told from the owner's own digressions, and would teach the model nothing.
 _FEWEST_EVENTS = 4
-_AWAY = 0.5
+_AWAY, _VISIT = 0.5, (VISIT_QUARTERS - 1) * QUARTER
 _EXAMPLES, _WORTH_SHOWING = 3, 0.5  # for each user and kind; nats
 _LARGEST = float(np.finfo(np.float16).max)
 
 
+class _Kind(NamedTuple):
+    number: int
+    uses: Uses
+    bounds: Ints  # cell i has the uses from bounds[i] to bounds[i + 1] of `listed`
+    listed: Ints
+    everyones_total: float
+
+
 def frames_of(activity: Activity) -> Frames:
     cells = np.flatnonzero(activity.derived(work_of))
-    bounds = np.searchsorted(activity.row[cells], np.arange(len(activity.users) + 1))
-    pairs, mixed, day = _visits(activity, cells, bounds)
-    days, examples = _days(activity, cells, activity.row[cells])
+    row = activity.row[cells]
+    kinds = [
+        _Kind(number, uses, *_by_cell(uses.cells, uses.of, len(activity.row)), uses.everyones_total())
+        for number, uses in enumerate(map(activity.derived, _USES))
+        if uses
+    ]
+    pairs, mixed, day = _visits(activity, cells, np.searchsorted(row, np.arange(len(activity.users) + 1)))
+    days, examples = _days(activity, kinds, cells, row)
     activity.show(examples[:, 2])
     first = run_starts(activity.row)
     clock = (activity.start + activity.local[first] - activity.time[first]) % DAY // MINUTE
-    return Frames(days, _days(activity, mixed, day, pairs[:, 0])[0], pairs, clock.astype(np.int16), examples)
+    return Frames(days, _days(activity, kinds, mixed, day, pairs[:, 0])[0], pairs, clock.astype(np.int16), examples)
 
 
 def _visits(activity: Activity, cells: Ints, bounds: Ints) -> tuple[Ints, Ints, Ints]:
@@ -55,101 +69,178 @@ def _visits(activity: Activity, cells: Ints, bounds: Ints) -> tuple[Ints, Ints, 
         return np.zeros((0, 2), int), np.zeros(0, int), np.zeros(0, int)
     random = np.random.default_rng(abs(activity.start))
     account, colleague = random.choice(settled, (2, min(_VISITS_TRIED, len(settled) ** 2)))
-    # Cells are sorted by row and then by time, so one search finds where each stretch ends.
-    time = activity.time[cells] - activity.start
-    length = (VISIT_QUARTERS - 1) * QUARTER
-    order = activity.row[cells] * (int(time.max()) + length) + time
     first = random.integers(bounds[colleague], bounds[colleague + 1])
-    end = np.searchsorted(order, order[first] + length)
-    events = np.concatenate(([0], np.cumsum(activity.count[cells], dtype=float)))
-    kept = np.flatnonzero((account != colleague) & (events[end] - events[first] >= _FEWEST_EVENTS))[:_MOST_VISITS]
-    starts, stops = (np.concatenate((bounds[account[kept] + side], it[kept])) for side, it in enumerate((first, end)))
-    places, part = _ranges(starts, stops)
-    day = np.tile(np.arange(len(kept)), 2)[part]
-    # In some the owner is away meanwhile, or the model could learn to look for two people's volume alone.
-    since = time[places] - time[first[kept]][day]
-    away = (part < len(kept)) & (random.random(len(kept)) < _AWAY)[day] & (since >= 0) & (since < length)
-    places, day = places[~away], day[~away]
-    in_order = np.lexsort((time[places], day))
-    return np.column_stack((account[kept], colleague[kept])), cells[places[in_order]], day[in_order]
+    tried = np.column_stack((account, colleague, first))
+    kept = _long_enough(tried, bounds, cells, activity.time, activity.count)
+    away = random.random(len(kept)) < _AWAY
+    return kept[:, :2].copy(), *_laid_over(kept, away, bounds, cells, activity.time)
 
 
-def _days(activity: Activity, cells: Ints, day: Ints, accounts: Ints | None = None) -> tuple[Days, Ints]:
+@kernel
+def _long_enough(tried: Ints, bounds: Ints, cells: Ints, time: Ints, count: Array) -> Ints:
+    """Of rows of an account, a colleague and a place in `cells`, those that make a visit, with the place of its end."""
+    kept, taken = np.empty((_MOST_VISITS, 4), np.int64), 0
+    for pair in range(len(tried)):
+        account, colleague, first = tried[pair, 0], tried[pair, 1], tried[pair, 2]
+        end, events = first, 0.0
+        while end < bounds[colleague + 1] and time[cells[end]] < time[cells[first]] + _VISIT:
+            events += count[cells[end]]
+            end += 1
+        if account != colleague and events >= _FEWEST_EVENTS:
+            kept[taken, 0], kept[taken, 1], kept[taken, 2], kept[taken, 3] = account, colleague, first, end
+            taken += 1
+            if taken == _MOST_VISITS:
+                break
+    return kept[:taken]
+
+
+@kernel
+def _laid_over(visits: Ints, away: Array, bounds: Ints, cells: Ints, time: Ints) -> tuple[Ints, Ints]:
+    """In some the owner is `away` meanwhile, or the model could learn to look for two people's volume alone."""
+    size = 0
+    for visit in range(len(visits)):
+        size += bounds[visits[visit, 0] + 1] - bounds[visits[visit, 0]] + visits[visit, 3] - visits[visit, 2]
+    mixed, day, taken = np.empty(size, np.int64), np.empty(size, np.int64), 0
+    for visit in range(len(visits)):
+        own, own_end = bounds[visits[visit, 0]], bounds[visits[visit, 0] + 1]
+        other, other_end = visits[visit, 2], visits[visit, 3]
+        since = time[cells[other]]
+        while own < own_end or other < other_end:
+            if other == other_end or (own < own_end and time[cells[own]] <= time[cells[other]]):
+                cell, own = cells[own], own + 1
+                if away[visit] and 0 <= time[cell] - since < _VISIT:
+                    continue
+            else:
+                cell, other = cells[other], other + 1
+            mixed[taken], day[taken] = cell, visit
+            taken += 1
+    return mixed[:taken], day[:taken]
+
+
+def _days(
+    activity: Activity, kinds: list[_Kind], cells: Ints, day: Ints, accounts: Ints | None = None
+) -> tuple[Days, Ints]:
     """Each day is judged as the row's in `accounts`; by default, as its own user's, and then there are examples."""
-    quarter = (activity.time[cells] - activity.start) // QUARTER
-    starts = run_starts(day << 32 | quarter)
-    frame = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(cells)))
-    sums = np.zeros((len(starts), len(KINDS), MEASURES))
+    count = len(activity.users if accounts is None else accounts)
+    bounds, quarters, frame = _framed(cells, day, activity.time, activity.start, count)
+    sums, events = np.zeros((len(quarters), len(KINDS), MEASURES), np.float16), activity.count[cells]
     examples = [np.zeros((0, 3), np.int32)]
-    for kind, derive in enumerate(_USES):
-        uses = activity.derived(derive)
-        if not (uses and len(cells)):
-            continue
-        present = uses.of >= 0
-        values = np.bincount(uses.cells[present], minlength=len(activity.row))
-        ends = np.cumsum(values)[cells]
-        places, place = _ranges(ends - values[cells], ends)
-        use = uses.of[present][places]
+    for kind in kinds if len(cells) else ():
+        uses, (ends, use, place) = kind.uses, _listed(cells, kind.bounds, kind.listed)
         if accounts is None:
             rows, own, everyone = uses.row, uses.recall.own, uses.recall.everyone
         else:
             first, number = group((day[place] << 32 | uses.key[use]).astype(np.uint64))
             rows, everyone = accounts[day[place[first]]], uses.recall.everyone[use[first]]
             own, use = uses.recall_for(rows, uses.key[use[first]]).own, number
-        # An event counts once, however many recipients or levels of folder it has.
-        mass = (activity.count[cells] / np.maximum(values[cells], 1) ** 2)[place]
-        evidence = _evidence(uses, rows, own, everyone)
-        _add(sums, kind, frame[place], quarter[starts], use, mass, evidence, own < KNOWN)
+        evidence = _evidence(uses.totals, rows, own, everyone, kind.everyones_total)
+        sums[:, kind.number] = _sums(ends, use, frame, quarters, events, evidence, own)
         if accounts is None:
-            shown = place[_strongest(day[place], use, evidence[use] / values[cells[place]])]
-            examples.append(np.column_stack((frame[shown], np.full(len(shown), kind), cells[shown])))
-    bounds = np.searchsorted(day[starts], np.arange(len(activity.users if accounts is None else accounts) + 1))
-    days = Days(bounds, quarter[starts].astype(np.int32), sums.clip(-_LARGEST, _LARGEST).astype(np.float16))
-    return days, np.concatenate(examples, dtype=np.int32)
-
-
-def _strongest(day: Ints, use: Ints, evidence: Floats) -> Ints:
-    """The places of each day's few different values with the most evidence."""
-    places = np.flatnonzero(evidence >= _WORTH_SHOWING)
-    places = places[group(use[places])[0]]
-    places = places[np.lexsort((-evidence[places], day[places]))]
-    strongest: Ints = places[rank_in_run(day[places]) < _EXAMPLES]
-    return strongest
-
-
-def _evidence(uses: Uses, rows: Ints, own: Floats, everyone: Floats) -> Floats:
-    """The account's shares fall back on everyone's as often as it tries something new (Witten-Bell smoothing)."""
-    total, first_uses = uses.totals[rows].astype(float).T
-    common = (everyone + 0.5) / (uses.everyones_total() + 1)
-    ratio = (total + first_uses + 1) / (own / common + first_uses + 1)
-    evidence: Floats = np.log1p(_STRANGERS_SHARE * (ratio - 1))
-    return evidence
-
-
-def _ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Every number in each range, and which range it is in."""
-    lengths = stops - starts
-    which = np.repeat(np.arange(len(starts)), lengths)
-    return np.arange(len(which)) + (stops - np.cumsum(lengths))[which], which
+            shown = _strongest(ends, use, day, evidence)
+            examples.append(np.column_stack((frame[shown], np.full(len(shown), kind.number), cells[shown])))
+    return Days(bounds, quarters, sums), np.concatenate(examples, dtype=np.int32)
 
 
 @kernel
-def _add(
-    sums: Array, kind: int, frames: Ints, quarters: Ints, uses: Ints, masses: Floats, evidence: Floats, new: Flags
-) -> None:
-    """A value weighs the root of its mass in a frame: repeats are not independent. `frames` never falls."""
-    earliest, latest = np.full(len(new), -1), np.full(len(new), -1)
+def _framed(cells: Ints, day: Ints, time: Ints, start: int, days: int) -> tuple[Ints, Ints, Ints]:
+    """Each day's bounds among the frames, each frame's quarter, and each cell's frame."""
+    bounds, quarters, frame = np.zeros(days + 1, np.int64), np.empty(len(cells), np.int32), np.empty_like(cells)
+    frames = 0
+    for place in range(len(cells)):
+        quarter = (time[cells[place]] - start) // QUARTER
+        if place == 0 or day[place] != day[place - 1] or quarter != quarters[frames - 1]:
+            quarters[frames] = quarter
+            frames += 1
+            bounds[day[place] + 1] += 1
+        frame[place] = frames - 1
+    for each in range(days):
+        bounds[each + 1] += bounds[each]
+    return bounds, quarters[:frames].copy(), frame
+
+
+@kernel
+def _by_cell(cells: Ints, uses: Ints, count: int) -> tuple[Ints, Ints]:
+    bounds, listed, taken = np.zeros(count + 1, np.int64), np.empty(len(uses), np.int64), 0
     for place in range(len(uses)):
-        latest[uses[place]] = frames[place]
-        if earliest[uses[place]] < 0:
-            earliest[uses[place]] = frames[place]
-    current, mass = np.full(len(new), -1), np.zeros(len(new))
-    for place in range(len(uses)):
-        use, frame = uses[place], frames[place]
-        before = mass[use] if current[use] == frame else 0.0
-        current[use], mass[use] = frame, before + masses[place]
-        weight = math.sqrt(mass[use]) - math.sqrt(before)
-        sums[frame, kind, AMOUNT] += weight
-        sums[frame, kind, EVIDENCE] += weight * evidence[use]
-        sums[frame, kind, NEW] += weight * new[use]
-        sums[frame, kind, ELSEWHERE] += weight * (quarters[latest[use]] - quarters[earliest[use]] >= VISIT_QUARTERS)
+        if uses[place] >= 0:
+            bounds[cells[place] + 1] += 1
+            listed[taken] = uses[place]
+            taken += 1
+    for cell in range(count):
+        bounds[cell + 1] += bounds[cell]
+    return bounds, listed
+
+
+@kernel
+def _listed(cells: Ints, bounds: Ints, listed: Ints) -> tuple[Ints, Ints, Ints]:
+    """The uses of these cells in turn: each cell's bounds among them, the uses, and each one's place in `cells`."""
+    ends = np.zeros(len(cells) + 1, np.int64)
+    for place in range(len(cells)):
+        ends[place + 1] = ends[place] + bounds[cells[place] + 1] - bounds[cells[place]]
+    uses, places = np.empty(ends[-1], np.int64), np.empty(ends[-1], np.int64)
+    for place in range(len(cells)):
+        for at in range(ends[place], ends[place + 1]):
+            uses[at], places[at] = listed[bounds[cells[place]] + at - ends[place]], place
+    return ends, uses, places
+
+
+@kernel
+def _evidence(totals: Floats, rows: Ints, own: Floats, everyone: Floats, everyones_total: float) -> Floats:
+    """The account's shares fall back on everyone's as often as it tries something new (Witten-Bell smoothing)."""
+    evidence = np.empty(len(rows))
+    for use in range(len(rows)):
+        total, first_uses = totals[rows[use], 0] + 0.0, totals[rows[use], 1] + 0.0
+        common = (everyone[use] + 0.5) / (everyones_total + 1)
+        evidence[use] = math.log1p(
+            _STRANGERS_SHARE * ((total + first_uses + 1) / (own[use] / common + first_uses + 1) - 1)
+        )
+    return evidence
+
+
+@kernel
+def _sums(ends: Ints, uses: Ints, frames: Ints, quarters: Ints, events: Array, evidence: Floats, own: Floats) -> Floats:
+    """Frames × measures. A value weighs the root of its mass in a frame: repeats are not independent."""
+    earliest, latest = np.full(len(own), -1), np.full(len(own), -1)
+    for place in range(len(frames)):
+        for at in range(ends[place], ends[place + 1]):
+            latest[uses[at]] = quarters[frames[place]]
+            if earliest[uses[at]] < 0:
+                earliest[uses[at]] = quarters[frames[place]]
+    sums, current, mass = np.zeros((len(quarters), MEASURES)), np.full(len(own), -1), np.zeros(len(own))
+    for place in range(len(frames)):
+        frame = frames[place]
+        for at in range(ends[place], ends[place + 1]):
+            use = uses[at]
+            before = mass[use] if current[use] == frame else 0.0
+            # An event counts once, however many recipients or levels of folder it has.
+            current[use], mass[use] = frame, before + events[place] / (ends[place + 1] - ends[place]) ** 2
+            weight = math.sqrt(mass[use]) - math.sqrt(before)
+            sums[frame, AMOUNT] += weight
+            sums[frame, EVIDENCE] += weight * evidence[use]
+            sums[frame, NEW] += weight * (own[use] < KNOWN)
+            sums[frame, ELSEWHERE] += weight * (latest[use] - earliest[use] >= VISIT_QUARTERS)
+    for frame in range(len(sums)):
+        for measure in range(MEASURES):
+            sums[frame, measure] = min(max(sums[frame, measure], -_LARGEST), _LARGEST)
+    return sums
+
+
+@kernel
+def _strongest(ends: Ints, uses: Ints, day: Ints, evidence: Floats) -> Ints:
+    """The places of each day's few different values with the most evidence, best first."""
+    seen, places, shares = np.zeros(len(evidence), np.bool_), np.empty(len(evidence), np.int64), np.empty(len(evidence))
+    first = taken = 0
+    for place in range(len(day)):
+        if place and day[place] != day[place - 1]:
+            first = taken
+        for at in range(ends[place], ends[place + 1]):
+            share = evidence[uses[at]] / (ends[place + 1] - ends[place])
+            if share < _WORTH_SHOWING or seen[uses[at]]:
+                continue
+            seen[uses[at]], rank = True, taken
+            while rank > first and shares[rank - 1] < share:
+                places[rank], shares[rank] = places[rank - 1], shares[rank - 1]
+                rank -= 1
+            places[rank], shares[rank] = place, share
+            taken = min(taken + 1, first + _EXAMPLES)
+    return places[:taken]

@@ -17,6 +17,7 @@ from offhabit.arrays import Floats, Ints
 from offhabit.detectors._one_class_svm import one_class_svm
 from offhabit.detectors.hmad.states import StateModel
 from offhabit.detectors.hmad.viterbi import viterbi
+from offhabit.jit import kernel
 
 ROUNDS = 5
 PAIRS_PER_ROUND = 200
@@ -51,21 +52,30 @@ class VisitModel:
 
     def decode(self, frames: Floats, sequences: Ints, weights: Floats | None = None) -> Decoded:
         """Each row of `sequences` lists rows of `frames`, so that sequences may overlap at no cost."""
-        weights = self.weights if weights is None else weights
-        count, inner = self._states.count, slice(1, -1)
+        inner, moves_within = self._terms(frames, weights)
         # The owner has the first state before the visit, and the last after it.
-        emissions = np.zeros((len(frames), count + 2))
-        emissions[:, inner] = frames @ self.emission(weights).T + self._states.prior
-        moves = np.full((count + 2, count + 2), -np.inf)
+        count = self._states.count
+        emissions, moves = np.zeros((sequences.size, count + 2)), np.full((count + 2, count + 2), -np.inf)
+        emissions[:, 1:-1] = inner.take(sequences.ravel(), axis=0)
         moves[0, :-1] = moves[1:, -1] = 0
-        moves[inner, inner] = np.where(self._states.transitions, weights[: count**2].reshape(count, count), -np.inf)
+        moves[1:-1, 1:-1] = moves_within
         bounds = np.arange(len(sequences) + 1) * sequences.shape[1]
-        values, path = viterbi(emissions.take(sequences.ravel(), axis=0), bounds, moves, moves[0], moves[:, -1].copy())
+        values, path = viterbi(emissions, bounds, moves, moves[0], moves[:, -1].copy())
         return Decoded(values, np.where(path > count, -1, path - 1).reshape(sequences.shape))
 
-    def values(self, sequences: Floats, weights: Floats | None = None) -> Floats:
+    def values_of(self, frames: Floats, sequences: Ints) -> Floats:
+        """The values that `decode` gives, without the paths."""
+        return _values(*self._terms(frames, None), sequences)
+
+    def values(self, sequences: Floats) -> Floats:
         """Of an array of sequences × frames × features."""
-        return self._decode_whole(sequences, weights).values
+        return self.values_of(*_flat(sequences))
+
+    def _terms(self, frames: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+        """What each frame earns in each of the stranger's states, and each move between two of them."""
+        weights, count = self.weights if weights is None else weights, self._states.count
+        moves = np.where(self._states.transitions, weights[: count**2].reshape(count, count), -np.inf)
+        return frames @ self.emission(weights).T + self._states.prior, moves
 
     def fit(self, visited: Floats, ordinary: Floats) -> None:
         """Of all starts and rounds, keep the weights under which the visits rank highest."""
@@ -84,7 +94,7 @@ class VisitModel:
         """Decode, then solve the SVM on the paths of this round and the earlier ones, which stops it from cycling."""
         candidates, weights, points = [], start, np.empty((0, len(start) + 1))
         while True:
-            visits, days = self._decode_whole(visited, weights), self._decode_whole(ordinary, weights)
+            visits, days = self.decode(*_flat(visited), weights), self.decode(*_flat(ordinary), weights)
             outranked_by = len(ordinary) - np.searchsorted(np.sort(days.values), visits.values)
             candidates.append((-float(np.log1p(outranked_by).mean()), weights))
             if len(candidates) > ROUNDS:
@@ -99,10 +109,6 @@ class VisitModel:
             # Halfway from the start, each at unit spread: the rivals may hold real intrusions, which mislead the SVM.
             weights = np.mean([each / (np.std(points[:, :-1] @ each) or 1) for each in (start, solved)], axis=0)
 
-    def _decode_whole(self, sequences: Floats, weights: Floats | None) -> Decoded:
-        count, length, width = sequences.shape
-        return self.decode(sequences.reshape(-1, width), np.arange(count * length).reshape(count, length), weights)
-
     def _joint(self, sequences: Floats, states: Ints) -> Floats:
         """Ψ, laid out like the weights, and then δ."""
         member = (states[..., None] == np.arange(self._states.count)).astype(float)
@@ -110,6 +116,29 @@ class VisitModel:
         sums = member.transpose(0, 2, 1) @ sequences * self._seen
         prior = member.sum(axis=1) @ self._states.prior
         return np.column_stack((moves.reshape(len(states), -1), sums.reshape(len(states), -1), prior))
+
+
+def _flat(sequences: Floats) -> tuple[Floats, Ints]:
+    count, length, width = sequences.shape
+    return sequences.reshape(-1, width), np.arange(count * length).reshape(count, length)
+
+
+@kernel
+def _values(emissions: Floats, moves: Floats, sequences: Ints) -> Floats:
+    """The owner's frames are worth zero, so a path's value is that of its best stretch."""
+    values, best, before = np.full(len(sequences), -np.inf), np.empty(len(moves)), np.empty(len(moves))
+    for sequence in range(len(sequences)):
+        for state in range(len(moves)):
+            before[state] = -np.inf
+        for step in range(sequences.shape[1]):
+            for state in range(len(moves)):
+                top = 0.0
+                for earlier in range(len(moves)):
+                    top = max(top, before[earlier] + moves[earlier, state])
+                best[state] = top + emissions[sequences[sequence, step], state]
+            for state in range(len(moves)):
+                before[state], values[sequence] = best[state], max(values[sequence], best[state])
+    return values
 
 
 def _whitened_svm(points: Floats, offsets: Floats, nu: float) -> Floats:

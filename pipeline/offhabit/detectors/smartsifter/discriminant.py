@@ -21,20 +21,26 @@ class Discriminant:
         # At the start the cells are half a standard deviation apart in each part.
         centres = np.stack([np.zeros((1, parts)), np.full((1, parts), 0.5)])
         self._state = _GAUSSIAN._start(centres, np.ones(parts), _DISCOUNT)
+        self._derive()
 
     def terms(self, evidence: Floats) -> Floats:
         """Each part's term of the log ratio, in nats. More evidence never counts for less."""
+        terms: Floats = (evidence - self._middle) * self._weights
+        return terms
+
+    def _derive(self) -> None:
         own, other = self._state["centres"][:, 0]
         pooled = _GAUSSIAN._covariances(self._state).mean(axis=(0, 1))
-        terms: Floats = (evidence - (own + other) / 2) * np.linalg.solve(pooled, other - own).clip(min=0)
-        return terms
+        self._middle, self._weights = (own + other) / 2, np.linalg.solve(pooled, other - own).clip(min=0)
 
     def learn(self, own: Floats, other: Floats) -> None:
         cells = np.repeat([0, 1], [len(own), len(other)])
         _GAUSSIAN._sift(self._state, np.concatenate((own, other)), cells, _DISCOUNT, learn=True, hellinger=False)
+        self._derive()
 
     def get_state(self) -> ArrayState:
         return {name: array.copy() for name, array in self._state.items()}
 
     def set_state(self, state: ArrayState) -> None:
         self._state = check.state_like(state, self._state)
+        self._derive()

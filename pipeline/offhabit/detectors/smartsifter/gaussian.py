@@ -64,7 +64,7 @@ class SDEM:
     def _covariances(self, state: ArrayState) -> Floats:
         factors = state["factors"]
         upper = np.triu(factors, 1) + np.eye(factors.shape[-1])
-        covariances: Floats = np.einsum("ckj,ckji,ckjm->ckim", np.diagonal(factors, axis1=2, axis2=3), upper, upper)
+        covariances: Floats = upper.swapaxes(2, 3) @ (factors.diagonal(0, 2, 3)[..., None] * upper)
         return covariances
 
 

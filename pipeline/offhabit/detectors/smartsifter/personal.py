@@ -13,7 +13,6 @@ import numpy as np
 from offhabit.arrays import Array, ArrayState, Floats, Ints, grown
 from offhabit.detectors import _checks as check
 from offhabit.detectors.smartsifter.gaussian import SDEM
-from offhabit.detectors.smartsifter.histogram import sift_histogram
 from offhabit.detectors.smartsifter.kernel import SDPU
 from offhabit.jit import kernel
 
@@ -76,18 +75,41 @@ class PersonalHistogram(PersonalDensity):
         self._rate = discount
 
     def evidence(self, rows: Array, slots: Ints) -> Floats:
-        counts = self._everyone["counts"] + 0.5
-        known = np.flatnonzero((slots >= 0) & (slots < len(self._sums)))
-        cells, slots, evidence = rows[known], slots[known], np.zeros(len(rows))
-        own = self._sums[slots, cells] * counts.sum() / counts[cells]
-        evidence[known] = np.log((self._sums.sum(axis=1)[slots] + PRIOR_ROWS) / (own + PRIOR_ROWS))
-        return evidence
+        return _cell_evidence(rows, slots, self._sums, self._everyone["counts"] + 0.5)
 
     def learn(self, rows: Array, lesson: Lesson) -> None:
         self._discount(lesson)
-        np.add.at(self._sums, (lesson.slots, rows), lesson.weights.astype(np.float32))
-        chosen = rows[lesson.order[:_ROWS_LEARNED]].astype(np.int64)
-        sift_histogram(chosen, self._everyone["counts"], self._rate, 0.5, True, np.empty((3, len(chosen))))
+        _count(rows, lesson.slots, lesson.weights, self._sums)
+        # SDLE's steps, all at once.
+        chosen, kept = rows[lesson.order[:_ROWS_LEARNED]], 1 - self._rate
+        counts = self._everyone["counts"]
+        counts[:] = counts * kept ** len(chosen) + np.bincount(
+            chosen[::-1], kept ** np.arange(len(chosen)), len(counts)
+        )
+
+
+@kernel
+def _cell_evidence(cells: Array, slots: Ints, sums: Floats, counts: Floats) -> Floats:
+    evidence, total, mass = np.zeros(len(cells)), counts.sum(), 0.0
+    for row in range(len(cells)):
+        slot, cell = slots[row], cells[row]
+        if not 0 <= slot < len(sums):
+            continue
+        if row == 0 or slot != slots[row - 1]:
+            mass = PRIOR_ROWS
+            for other in range(len(counts)):
+                mass += sums[slot, other]
+        elif cell == cells[row - 1]:
+            evidence[row] = evidence[row - 1]
+            continue
+        evidence[row] = math.log(mass / (sums[slot, cell] * total / counts[cell] + PRIOR_ROWS))
+    return evidence
+
+
+@kernel
+def _count(cells: Array, slots: Ints, weights: Floats, sums: Floats) -> None:
+    for row in range(len(cells)):
+        sums[slots[row], cells[row]] += weights[row]
 
 
 class PersonalMixture(PersonalDensity):
@@ -128,8 +150,28 @@ class PersonalMixture(PersonalDensity):
         """Everyone's weights and centres, and the matrices that turn a deviation into independent z-scores."""
         centres = self._everyone["centres"][0]
         weights = self._everyone.get("weights", np.full((1, len(centres)), 1 / len(centres)))[0]
-        whitening = np.linalg.inv(np.linalg.cholesky(self._mixture._covariances(self._everyone)[0]))
+        whitening = _whitening(self._mixture._covariances(self._everyone)[0])
         return weights * (1 - STRAY_SHARE), centres, whitening
+
+
+@kernel
+def _whitening(covariances: Floats) -> Floats:
+    """The inverse of each one's Cholesky factor. For matrices this small LAPACK's calls cost more than the sums."""
+    size = covariances.shape[1]
+    inverse, factor = np.zeros_like(covariances), np.zeros((size, size))
+    for k in range(len(covariances)):
+        for i in range(size):
+            for j in range(i + 1):
+                rest = covariances[k, i, j]
+                for m in range(j):
+                    rest -= factor[i, m] * factor[j, m]
+                factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
+            for j in range(i + 1):
+                rest = 1.0 if i == j else 0.0
+                for m in range(j, i):
+                    rest -= factor[i, m] * inverse[k, m, j]
+                inverse[k, i, j] = rest / factor[i, i]
+    return inverse
 
 
 @kernel
@@ -151,26 +193,35 @@ def _sift(
         for i in range(dimensions):
             peaks[k] *= whitening[k, i, i]
     evidence, gamma, z = np.zeros(len(rows)), np.empty(components + 1), np.empty((components, dimensions))
+    previous, total, mass = -1, 0.0, 0.0
     for row in range(len(rows)):
         slot = slots[row]
         if not 0 <= slot < len(sums):
             continue
-        total = gamma[components] = stray
-        for k in range(components):
-            distance = 0.0
-            for i in range(dimensions):
-                part = 0.0
-                for j in range(i + 1):
-                    part += whitening[k, i, j] * (rows[row, j] - centres[k, j])
-                z[k, i] = part
-                distance += part * part
-                if distance >= _FARTHEST**2:
-                    break
-            gamma[k] = peaks[k] * math.exp(-distance / 2) if distance < _FARTHEST**2 else 0.0
-            total += gamma[k]
-        mass = PRIOR_ROWS
-        for k in range(components + 1):
-            mass += sums[slot, k, 0]
+        # Sizes seldom differ from one event to the next, and then neither do γ and z.
+        same_person, same_row = previous >= 0 and slot == slots[previous], previous >= 0
+        for i in range(dimensions):
+            same_row = same_row and rows[row, i] == rows[previous, i]
+        if same_row and same_person and not len(gains):
+            evidence[row] = evidence[previous]
+            continue
+        previous = row
+        if not same_row:
+            total = gamma[components] = stray
+            for k in range(components):
+                distance = 0.0
+                for i in range(dimensions):
+                    part = 0.0
+                    for j in range(i + 1):
+                        part += whitening[k, i, j] * (rows[row, j] - centres[k, j])
+                    z[k, i] = part
+                    distance += part * part
+                gamma[k] = peaks[k] * math.exp(-distance / 2) if distance < _FARTHEST**2 else 0.0
+                total += gamma[k]
+        if not same_person:
+            mass = PRIOR_ROWS
+            for k in range(components + 1):
+                mass += sums[slot, k, 0]
         theirs = everyones = 0.0
         for k in range(components + 1):
             if gamma[k] == 0:
