@@ -35,14 +35,14 @@ def with_rivals(replay, scores, without):
     changes = {
         "ensemble with a random detector": {"random": replay.made_up("random", np.random.default_rng(0).random)},
         "ensemble with a stuck detector": {"stuck": replay.made_up("stuck", np.ones)},
-        **{f"ensemble without {name}": {name: None} for name in members if without},
+        **{f"ensemble without {name}": {name: []} for name in members if without},
     }
     return scores.fill_nan(None).with_columns(
         pl.mean_horizontal(members).alias("mean of their scores"),
         pl.max_horizontal(members).alias("maximum of their scores"),
         pl.mean_horizontal(standard).alias("mean of their z-scores"),
         pl.max_horizontal(standard).alias("maximum of their z-scores"),
-        **{title: replay.combined(**change).scores["score"] for title, change in changes.items()},
+        **{title: replay.ranked(**change)["score"] for title, change in changes.items()},
     )
 
 

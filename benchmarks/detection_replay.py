@@ -5,7 +5,7 @@ A file's name holds a hash of the source that made it, so a change to a stage ma
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import NamedTuple
@@ -22,14 +22,17 @@ import offhabit
 from offhabit import codec
 from offhabit.atomic_file import replacing
 from offhabit.detectors.protocol import Detector
+from offhabit.ensemble.fusion import Fusion
 from offhabit.evaluation.inputs import alerted_days
 from offhabit.evaluation.judging import KEY, Evaluation, evaluate
+from offhabit.features.context import Context
 from offhabit.messages import Explanation, Late, Scores
 from offhabit.people.directory import load_directory
 from offhabit.runner.pipeline import Pipeline
 from offhabit.schema.alerts import Alert
 from offhabit.stages.combiner import CombinerStage, WindowScores
 from offhabit.stages.detector import DetectorStage
+from offhabit.triage.ranking import Ranking
 
 _SOURCE = Path(offhabit.__file__).parent
 _READING = "reading/**/*", "formats/**/*", "people/**/*", "schema/events", "schema/fields"
@@ -65,7 +68,7 @@ class Replay:
     def twin(self, name: str) -> Sent:
         """Those of its twin, under its name."""
         module = resolve_name(f"twins.{name}")
-        source = b"".join(path.read_bytes() for path in sorted(Path(module.__file__).parent.glob("*.py")))
+        source = Path(module.__file__).read_bytes()
         key = xxh3_64_hexdigest(source + _hash("scoring/**/*", "detectors/**/*", "stages/detector").encode())
         return self._kept(f"{name}-twin-{key}", lambda: self.run(name, module.build(self.data.settings)))
 
@@ -86,18 +89,35 @@ class Replay:
                 for each in batch
             ]
 
-    def combined(self, fusion: type | None = None, **changes: Sent | None) -> Outcome:
-        """With the default detectors, but for those that `changes` adds, replaces, or takes out with None."""
+    def ranked(self, fusion: type = Fusion, **changes: Sent) -> pl.DataFrame:
+        """The scores that `combined` would give with another fusion, or with these detectors added or replaced."""
         settings = self.data.settings
-        members = {name: self.scored(name) for name in settings.detectors.enabled if name not in changes} | changes
-        names = [name for name in dict.fromkeys([*settings.detectors.enabled, *changes]) if members[name] is not None]
-        settings = replace(settings, detectors=replace(settings.detectors, enabled=tuple(names)))
-        combiner = CombinerStage(settings)
-        if fusion:
-            combiner._fusion = fusion(settings)
+        members = self._members | {name: _scores_in(sent) for name, sent in changes.items()}
+        members = {name: parts for name, parts in members.items() if parts}
+        combining = fusion(replace(settings, detectors=replace(settings.detectors, enabled=tuple(members))))
+        rankings = (
+            Ranking(parts, {0: context}, list(members), combining, learn=True)
+            for context, *parts in zip(self._contexts, *members.values(), strict=True)
+        )
+        return self._table([(it.start, it.users, {"score": it.score, **it.detectors}) for it in rankings])
+
+    @cached_property
+    def _members(self) -> dict[str, list[Scores]]:
+        return {name: _scores_in(self.scored(name)) for name in self.data.settings.detectors.enabled}
+
+    @cached_property
+    def _contexts(self) -> list[Context]:
+        """Without the bulky parts, which only an alert's reasons need."""
+        bulky = dict.fromkeys(["observed", "expected", "surprise", "hours", "recent_hours", "people", "evidence"])
+        explanations = self._kept("window", self._describe, lambda kind: kind is Explanation)
+        return [replace(message.context, **bulky) for batch in explanations for message in batch]
+
+    def combined(self) -> Outcome:
+        """Through the combiner, with the default detectors."""
+        combiner, members = CombinerStage(self.data.settings), map(self.scored, self.data.settings.detectors.enabled)
         windows, alerts = [], []
         explanations = self._kept("window", self._describe, lambda kind: kind is Explanation)
-        for batches in zip(explanations, *(members[name] for name in names), strict=True):
+        for batches in zip(explanations, *members, strict=True):
             for output in (output for batch in batches for message in batch for output in combiner.handle(message)):
                 if isinstance(output, WindowScores):
                     windows.append((output.start, output.users, {"score": output.score, **output.detectors}))
@@ -107,8 +127,7 @@ class Replay:
 
     def alone(self, sent: Sent) -> pl.DataFrame:
         """One detector's scores, as `score`."""
-        parts = (each for batch in sent for each in batch if isinstance(each, Scores))
-        return self._table([(part.start, part.users, {"score": part.scores}) for part in parts])
+        return self._table([(part.start, part.users, {"score": part.scores}) for part in _scores_in(sent)])
 
     def judged(self, scores: pl.DataFrame, alerts: list[Alert] | None = None, kind: str | None = None) -> Evaluation:
         """As `offhabit evaluate` does. Given a `kind`, the days planted in other ways are ignored."""
@@ -157,6 +176,10 @@ class Replay:
 class _WindowsOnly(Pipeline):
     def _score(self, output, *_):
         yield output
+
+
+def _scores_in(sent: Sent) -> list[Scores]:
+    return [each for batch in sent for each in batch if isinstance(each, Scores)]
 
 
 _kind = cache(resolve_name)

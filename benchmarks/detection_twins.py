@@ -35,7 +35,7 @@ def measure(replay_of, options):
             replay = replay_of(name)
             changes = {"as built": {}} | {model: _swap(replay, model) for model in options.only}
             for title, change in changes.items():
-                for part, value in precisions(replay, replay.combined(**change).scores).items():
+                for part, value in precisions(replay, replay.ranked(**change)).items():
                     found.setdefault(title, {}).setdefault(part, []).append(value)
     return {title: {part: float(np.nanmean(values)) for part, values in it.items()} for title, it in found.items()}
 
