@@ -36,7 +36,7 @@ class MeanFusion:
         self.pins = {}
         self.learned = 0
 
-    def combine(self, users, scores, *, learn):
+    def combine(self, users, scores, given=None, *, learn):
         self.learned += learn
         score = np.ma.masked_invalid(np.array(list(scores.values()))).mean(axis=0).filled(np.nan)
         votes = {name: np.clip(column / 10, 0, 1) for name, column in scores.items()}

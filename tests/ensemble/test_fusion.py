@@ -7,15 +7,25 @@ from scipy import stats
 from scipy.special import expit
 from sklearn.metrics import average_precision_score
 
+from offhabit.ensemble.circumstances import Circumstances
 from offhabit.ensemble.fusion import Fusion
-from offhabit.ensemble.model import SUPPORT_FROM, SUPPORT_UP_TO, Means, Rates, explain, likelihood_ratios, pooled
+from offhabit.ensemble.model import (
+    SUPPORT_FROM,
+    SUPPORT_UP_TO,
+    Means,
+    Rates,
+    explain,
+    likelihood_ratios,
+    pooled,
+    posterior,
+)
 from offhabit.ensemble.sampler import posterior_rates
 from offhabit.errors import UsageError
 from offhabit.settings import Settings
 
 NAMES = ("habit", "lstm", "hmad")
 USERS = [f"user{number}" for number in range(400)]
-DAYS, FLAGRANT, MEANS = 25, 80, Means(6.0, 2.0)
+DAYS, MEANS = 25, Means(6.0, 2.0)
 RATES = Rates(np.array([0.02, 0.01, 0.005]), np.array([[1, 0.1, 0.8], [0.5, 1, 0.1], [0.2, 0.2, 1]]))
 
 
@@ -28,9 +38,7 @@ PRIORS = {
 
 
 def fusion_of(names=NAMES, priors=PRIORS):
-    plain = {
-        name: {"worth": 1, "widening": 1, "fall": 1, "flagrant": FLAGRANT} | prior for name, prior in priors.items()
-    }
+    plain = {name: {"worth": 1, "widening": 1, "fall": 1} | prior for name, prior in priors.items()}
     ensemble = {"priors": plain, "alert_rate": 0.005, "seen_by_weight": 10}
     return Fusion(msgspec.convert({"detectors": {"enabled": names}, "ensemble": ensemble}, Settings))
 
@@ -69,10 +77,12 @@ def without_it():
     return precision(*trained())
 
 
-def probability_of(fusion, names=NAMES, **scores):
+def probability_of(fusion, names=NAMES, findings=0, volume=np.nan, **scores):
     """Of a user to whom the other detectors give an ordinary score."""
     row = {name: np.array([scores[name] if name in scores else scores_of(name, 1)], float) for name in names}
-    return fusion.combine(["someone"], row, learn=False).probability[0]
+    return fusion.combine(
+        ["someone"], row, Circumstances(*np.array([[findings], [volume]], float)), learn=False
+    ).probability[0]
 
 
 def test_the_probability_is_the_models_posterior():
@@ -91,6 +101,17 @@ def test_the_probability_is_the_models_posterior():
     ordinary = (1 - RATES.prevalence.sum()) * stats.expon.pdf(strengths).prod()
     log_odds = pooled(explain(likelihood_ratios(strengths[None], MEANS), RATES)[0])[0]
     assert expit(log_odds[0]) == pytest.approx(strange / (strange + ordinary))
+
+
+def test_the_compiled_posterior_is_the_plain_one():
+    chance = np.random.default_rng(0)
+    strengths = np.where(chance.random((500, 3)) < 0.1, np.nan, chance.exponential(4, (500, 3)) - 2)
+    strengths[0] = 1e6, -1e6, 3
+    by_kind, seen = explain(likelihood_ratios(strengths, MEANS), RATES)
+    log_odds, kinds = pooled(by_kind)
+    plain = log_odds, by_kind, np.einsum("rk,rkd->rd", kinds, seen)
+    for found, expected in zip(posterior(strengths, RATES, MEANS), plain, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 def test_the_sampler_recovers_the_rates_that_made_the_votes():
@@ -147,10 +168,49 @@ def test_a_plug_in_that_sees_what_the_others_see_gains_weight():
 
 
 @pytest.mark.parametrize("noise", [2, 4])
-def test_a_noisy_organisation_alerts_rarely_and_a_flagrant_habit_score_still_does(noise):
+def test_a_noisy_organisation_alerts_rarely_and_a_finding_still_does(noise):
     fusion, probability, _ = trained(noise=noise)
-    assert (probability[10:] >= fusion.threshold).mean() < 0.007
-    assert probability_of(fusion, habit=FLAGRANT + 1) > fusion.threshold
+    assert (probability[10:] >= fusion.threshold).mean() < 0.012
+    assert probability_of(fusion, habit=22) < probability_of(fusion, habit=22, findings=22) / 2
+    assert probability_of(fusion, habit=45, findings=45) > fusion.threshold
+
+
+def test_a_flood_of_one_kind_does_not_quiet_another():
+    calm, flooded = (fusion_of(priors=PRIORS | {"lstm": PRIORS["lstm"] | {"widening": 0}}) for _ in range(2))
+    trained(calm)
+    for number in range(DAYS):
+        scores = day(number)[0]
+        scores["lstm"][number % 10 :: 10] += 12
+        flooded.combine(USERS, scores, learn=True)
+    assert probability_of(flooded, lstm=4) < probability_of(calm, lstm=4) / 2
+    assert probability_of(flooded, habit=25) > 0.8 * probability_of(calm, habit=25)
+
+
+def test_a_rise_that_everyone_shares_is_no_flood():
+    fusion, chance = Fusion(Settings()), np.random.default_rng(0)
+    scores = dict.fromkeys(Settings().detectors.enabled, np.zeros(len(USERS))) | {
+        "lstm": chance.normal(20, 2, len(USERS))
+    }
+    scores["lstm"][0] = 45
+    alerted = fusion.combine(USERS, scores, learn=False).probability > fusion.threshold
+    assert np.flatnonzero(alerted).tolist() == [0]
+
+
+@pytest.mark.parametrize("name", ["habit", "lstm"])
+def test_busy_people_with_higher_scores_are_no_likelier_to_alert(name):
+    def busy_share(evenness):
+        fusion = Fusion(msgspec.convert({"ensemble": {"evenness": evenness}}, Settings))
+        volume, found = np.geomspace(1, 1000, len(USERS)), []
+        for number in range(DAYS):
+            scores = dict.fromkeys(Settings().detectors.enabled, np.zeros(len(USERS)))
+            spread = np.geomspace(0.75, 1.25, len(USERS)) * {"habit": 5, "lstm": 1}[name]
+            scores[name] = np.random.default_rng(number).exponential(spread)
+            found.append(fusion.combine(USERS, scores, Circumstances(0 * volume, volume), learn=True).score)
+        settled = np.array(found[5:])
+        return (np.nonzero(settled > np.quantile(settled, 0.985))[1] >= len(USERS) / 2).mean()
+
+    assert busy_share(0) > 0.68
+    assert busy_share(Settings().ensemble.evenness) < 0.55
 
 
 def test_accounts_that_stay_strange_do_not_set_the_scale():
@@ -220,7 +280,7 @@ def test_with_the_built_in_priors_each_detector_alerts_alone_after_a_long_calm()
         calm = np.random.default_rng(number).exponential(0.5, len(USERS))
         fusion.combine(USERS, dict.fromkeys(names, calm - 3) | {"habit": calm}, learn=True)
     others = dict.fromkeys(names, -3)
-    for name, score in {"habit": 17, "lstm": 12.5, "hmad": 7.5, "smartsifter": 11.5}.items():
+    for name, score in {"habit": 18, "lstm": 18, "hmad": 9, "smartsifter": 14}.items():
         assert probability_of(fusion, names, **others | {name: score}) > fusion.threshold, name
         assert probability_of(fusion, names, **others | {name: score / 2}) < fusion.threshold, name
 

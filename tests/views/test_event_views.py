@@ -1,12 +1,13 @@
 """The views of SmartSifter and HMAD, from events through the window stage."""
 
 import math
+from collections import Counter, defaultdict
 
 import numpy as np
 import polars as pl
 import pytest
 
-from offhabit.detectors.event_views import AMOUNT, ELSEWHERE, EVIDENCE, KINDS, NEW
+from offhabit.detectors.event_views import AMOUNT, ELSEWHERE, EVIDENCE, KINDS, NEW, QUARTER, VISIT_QUARTERS
 from offhabit.messages import Features
 from offhabit.runner.pipeline import Pipeline
 from offhabit.schema.alerts import Alert
@@ -89,6 +90,32 @@ def test_frames_agree_with_the_formula():
         np.testing.assert_allclose(days.sums[:, RECIPIENT, measure], sums, atol=1e-3)
 
 
+def test_frames_are_the_plain_sums_of_each_days_values():
+    chance, known = np.random.default_rng(0), {"a", "b"}
+    today = [
+        (user, DAY + int(minute) * MINUTE, sorted(chance.choice(list("abcdef"), chance.integers(1, 4), replace=False)))
+        for user in ("ann", "bob")
+        for minute in chance.choice(6 * 60, 40, replace=False)
+    ]
+    before = [(user, HOUR, mail(*known)) for user in ("ann", "bob")]
+    days = windows(*before, *((user, time, mail(*names)) for user, time, names in today))[1].frames.days
+    for row, user in enumerate(("ann", "bob")):
+        masses = defaultdict(Counter)
+        for _, time, names in (it for it in today if it[0] == user):
+            masses[(time - DAY) // QUARTER].update(dict.fromkeys(names, 1 / len(names) ** 2))
+        own = slice(*days.bounds[row : row + 2])
+        assert days.quarter[own].tolist() == sorted(masses)
+        for quarter, sums in zip(sorted(masses), days.sums[own, RECIPIENT], strict=True):
+            weights = {name: math.sqrt(mass) for name, mass in masses[quarter].items()}
+            spread = {name: np.ptp([it for it in masses if name in masses[it]]) for name in weights}
+            expected = [
+                sum(weights.values()),
+                sum(weights[name] for name in weights.keys() - known),
+                sum(weights[name] for name in weights if spread[name] >= VISIT_QUARTERS),
+            ]
+            np.testing.assert_allclose(sums[[AMOUNT, NEW, ELSEWHERE]], expected, atol=5e-3)
+
+
 def office(days, people):
     """Each writes to four addresses of their own, at minutes that vary."""
     random = np.random.default_rng(0)
@@ -127,7 +154,8 @@ def test_a_made_visit_is_judged_as_the_accounts_and_changes_nothing_that_is_lear
 )
 def test_an_alert_gives_the_models_own_reason_with_its_hours_and_events(detector, stranger, said, hours):
     records = office(16, 8) + [("user0", 15 * DAY + time, fields) for time, fields in stranger]
-    low_bar = {"priors": {detector: {"flagrant": 2}}}  # eight people in two weeks teach a model little confidence
+    # Eight people in two weeks teach a model little confidence.
+    low_bar = {"priors": {detector: {"mark": -1, "step": 0.3, "widening": 0}}}
     settings = configured(detectors={"enabled": [detector]}, ensemble=low_bar, features={"warm_up": 4})
     alerts = [it for it in Pipeline(settings).run([log(*records)]) if isinstance(it, Alert) and it.user == "user0"]
     (reason,) = [reason for reason in alerts[-1].reasons if reason.text.startswith(said)]

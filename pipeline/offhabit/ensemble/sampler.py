@@ -7,8 +7,9 @@ import numpy as np
 from offhabit.arrays import Floats, Ints
 from offhabit.ensemble.model import Means, Rates, likelihood_ratios
 from offhabit.jit import kernel
+from offhabit.profiles import grouping
 
-_BURN_IN, _DRAWS = 30, 90
+_BURN_IN, _DRAWS = 30, 50
 _EDGE = 1e-12
 # What happens on more of the windows than this is not strange, so each prevalence's prior ends here.
 _COMMONEST = 0.2
@@ -87,10 +88,10 @@ def _sample(
                     factor = new / old if own else (1 - new + new * ratio) / (1 - old + old * ratio)
                     moved[group] = terms[kind, group] * (factor - 1)
                     if group < unpinned:
-                        change = (1 - now + sums[group] + moved[group]) / (1 - strange + sums[group])
+                        change = (strange - now + moved[group]) / (1 - strange + sums[group])
                     else:
-                        change = (1 + moved[group] / sums[group]) * strange / now
-                    gain += sizes[group] * math.log(change)
+                        change = (1 + moved[group] / sums[group]) * strange / now - 1
+                    gain += sizes[group] * _log1p(change)
                 accepted = gain > thresholds[sweep, kind, other] and (
                     not own or (new <= _COMMONEST and now <= 0.5) or new < old
                 )
@@ -107,8 +108,13 @@ def _sample(
     return mean
 
 
+@kernel
+def _log1p(x: float) -> float:
+    """A step hardly changes most groups' likelihood, and there four terms of the series are good to 2e-11."""
+    return x * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))) if abs(x) < 0.01 else math.log1p(x)
+
+
 def _grouped(strengths: Floats) -> tuple[Floats, Ints]:
-    bins = np.ascontiguousarray(_EDGES.searchsorted(strengths), np.uint8)
-    # As bytes, since np.unique is many times slower along an axis.
-    keys, sizes = np.unique(bins.view(f"S{bins.shape[1]}"), return_counts=True)
-    return _LEVELS[keys.view(np.uint8).reshape(-1, bins.shape[1])], sizes
+    bins = _EDGES.searchsorted(strengths)
+    first, number = grouping.group(grouping.blend(*bins.T))
+    return _LEVELS[bins[first]], np.bincount(number)

@@ -10,8 +10,8 @@ from xxhash import xxh3_64_intdigest
 
 from offhabit.arrays import ArrayState, Flags, Floats
 
-# Log odds: a probability of 5%, since a spell's windows do not all alert.
-_LOOKS_STRANGE = -3.0
+# Log odds: a probability of 0.2, at which the default `miss_cost` alerts.
+_LOOKS_STRANGE = -1.4
 # If more of a window's users look strange, it is the organisation that has changed, and the scale must follow.
 _MOST = 0.25
 # Windows without the user after which a spell is dropped.

@@ -20,31 +20,22 @@ class Prior(NamedTuple):
     step: float | None = None
     widening: float = 1
     fall: float = 1
-    flagrant: float | None = None
 
 
 # Nothing is known of a plug-in, so alone it needs a score that chance would give once in some million user-windows.
 PLUG_IN = Prior(2e-6, {})
 SEEN_BY_OTHERS = 0.01
 PRIORS = {
-    # A score of about 15 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
-    # Real people's amounts have a far tail that is much heavier than their top tenth suggests, hence the widening.
-    "habit": Prior(3e-3, {"lstm": 0.002}, weight=100, mark=4.0, step=1.8, widening=3, fall=3, flagrant=25),
-    # Its score is a log likelihood ratio, which this step keeps. Nearly all days that look like someone else's are only
-    # a new task or a new phone, and how many there are differs a hundredfold between organisations.
+    # A score of about 17 alerts in a calm organisation, and the weight keeps it so through a long quiet spell.
+    # Real people's amounts have a far tail that is much heavier than their top hundredths suggest, hence the widening.
+    "habit": Prior(2.5e-3, {"lstm": 0.002}, weight=100, tail=0.1, mark=3.0, step=2.4, widening=2.8, fall=4),
+    # Its score is a log likelihood ratio, which this step about keeps. Nearly all days that look like someone else's
+    # are only a new task or a new phone, and how many there are differs a hundredfold between organisations.
     "lstm": Prior(
-        4e-3,
-        {"hmad": 0.5, "smartsifter": 0.03},
-        weight=2,
-        worth=0.014,
-        tail=0.25,
-        mark=-0.5,
-        step=0.83,
-        widening=0,
-        flagrant=12,
+        0.012, {"habit": 0.002, "hmad": 0.02}, weight=1, worth=0.07, tail=0.25, mark=0.25, step=1.2, widening=0
     ),
-    "hmad": Prior(1e-4, {"lstm": 0.3}, tail=0.05, mark=2.0, step=0.6, flagrant=7),
-    "smartsifter": Prior(5e-6, {"lstm": 0.2}, tail=0.05, mark=1.5, step=0.7, flagrant=11),
+    "hmad": Prior(1.5e-5, {"lstm": 0.3}, tail=0.05, mark=1.0, step=0.5),
+    "smartsifter": Prior(5e-6, {"lstm": 0.2}, tail=0.05, mark=1.5, step=0.7),
     "occrf": Prior(5e-6, {"lstm": 0.3}),
 }
 
@@ -65,11 +56,6 @@ _MARK = _about("mark", "The score that 4% of a calm organisation's windows pass.
 _STEP = _about("step", "The rise in score that is e times rarer there.", "from the past")
 _WORTH = _about("worth", "The share of this kind that is worth an alert, before any `false` verdict.")
 _WIDENING = _about("widening", "How much of a noisier past's step is added. At 0 the mark stays too.")
-_FLAGRANT = _about(
-    "flagrant",
-    "A score with a probability of at least 0.2, whatever the past. With no widening, a change for all raises it.",
-    "none",
-)
 _FALL = _about("fall", "How many times as fast a score loses strength below the mark.")
 
 
@@ -85,7 +71,6 @@ class PriorSettings(Section, frozen=True):
     step: Annotated[Annotated[float, Meta(ge=1e-9, le=1e30)] | None, _STEP] = None
     widening: Annotated[Annotated[float, Meta(ge=0, le=100)] | None, _WIDENING] = None
     fall: Annotated[Annotated[float, Meta(ge=1, le=100)] | None, _FALL] = None
-    flagrant: Annotated[Annotated[float, Meta(gt=0, le=1e30)] | None, _FLAGRANT] = None
 
     def __post_init__(self) -> None:
         if (self.mark is None) != (self.step is None):
@@ -108,10 +93,28 @@ class EnsembleSettings(Section, frozen=True):
         Meta(
             ge=0.0005,
             le=1,
-            description="The largest share of the past's user-windows that may have a probability of 0.2 or more. "
-            "Beyond it, every kind's prevalence is lowered.",
+            description="The largest share of the past's user-windows to which one kind may give a probability of 0.2. "
+            "Beyond it, that kind's prevalence is lowered, but not under a tenth of its prior.",
         ),
-    ] = 0.003
+    ] = 0.0035
+    finding_step: Annotated[
+        float,
+        Meta(
+            gt=0,
+            le=100,
+            description="The `step` of the part of `habit`'s score that is findings, such as a grave action. "
+            "No past widens it.",
+        ),
+    ] = 2.4
+    evenness: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=10,
+            description="How far a scale is widened for busy people and narrowed for quiet ones, where the busy have "
+            "more than their share of the highest scores. At 0 it is the same for all.",
+        ),
+    ] = 1.4
     strange_strength: Annotated[
         float, Meta(gt=1, le=100, description="A detector's mean strength on a window of its own kind; ordinary is 1.")
     ] = 6.0

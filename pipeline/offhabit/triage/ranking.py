@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offhabit.arrays import Floats, grown
+from offhabit.ensemble.circumstances import circumstances_of
 from offhabit.ensemble.fusion import Fusion
 from offhabit.features.context import NO_COLUMN, Context
 from offhabit.messages import Scores
@@ -48,7 +49,8 @@ class Ranking:
         self._parts, self.contexts = sorted(parts, key=lambda part: (part.shard, part.detector)), contexts
         self.start, self.end = parts[0].start, parts[0].end
         self.users, self.detectors = _side_by_side(self._parts, detectors)
-        self.fused = fusion.combine(self.users, self.detectors, learn=learn)
+        given = circumstances_of(self.users, self._parts, contexts)
+        self.fused = fusion.combine(self.users, self.detectors, given, learn=learn)
         self._at_stake: dict[str, dict[str, float]] = {}
         for context in contexts.values():
             for row, factor, text in context.stakes:
