@@ -172,12 +172,10 @@ class Deployment:
         """What the command printed, and what it said on standard error."""
         command = [*OFFHABIT, *map(str, arguments)]
         with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-            if arguments[0] == "scan":  # what the forks are compared with
-                code_given = subprocess.call(command, env=self.environment, stdout=out, stderr=err, timeout=seconds)
-            else:
-                process = Fork(command, env=self.environment, stdout=out, stderr=err)
-                code_given = process.poll(seconds)
-                process.send_signal(signal.SIGKILL)
+            family = "scans" if arguments[0] == "scan" else "workers"
+            process = Fork(command, env=self.environment, stdout=out, stderr=err, family=family)
+            code_given = process.poll(seconds)
+            process.send_signal(signal.SIGKILL)
             out.seek(0), err.seek(0)
             printed, said = out.read(), err.read()
         logs = "\n".join(worker.log[-3000:] for worker in self.workers)

@@ -1,7 +1,7 @@
 """Starts Python programs as forks of a process that has loaded the libraries, which is most of a start's cost.
 
-offhabit's own modules are imported after the fork, since some start threads. The forks share one seed of `hash`, so
-whatever they are compared with must come from a new interpreter.
+offhabit's own modules are imported after the fork, since some start threads. The forks of one family share the
+seed of `hash`, so whatever they are compared with must be of another.
 """
 
 import gc
@@ -27,7 +27,7 @@ _asking = threading.Lock()
 
 
 @cache
-def _server():
+def _server(family):
     """It ends when we do."""
     ours, theirs = socket.socketpair()
     with theirs:
@@ -38,14 +38,14 @@ def _server():
 class Fork:
     """As much of `Popen` as the tests use. `command` is Python with a script or a module; the outputs are files."""
 
-    def __init__(self, command, *, env, stdout, stderr):
+    def __init__(self, command, *, env, stdout, stderr, family="workers"):
         self.returncode = None
         reader, writer = os.pipe()
         self._news = open(reader, "rb", buffering=0)  # noqa: SIM115
         request = json.dumps([list(map(str, command)), env, os.getcwd()]).encode() + b"\n"
         with _asking:
-            socket.send_fds(_server()[0], [b"."], [writer, stdout.fileno(), stderr.fileno()])
-            _server()[0].sendall(request)
+            socket.send_fds(_server(family)[0], [b"."], [writer, stdout.fileno(), stderr.fileno()])
+            _server(family)[0].sendall(request)
             os.close(writer)
             self.pid = int(self._news.readline())
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -18,16 +19,21 @@ _PLACE = ("file", "line", "topic", "partition", "offset")
 _TRICKS = (incidents.night_copy, incidents.stolen_password, incidents.mail_home, incidents.borrowed_machine)
 
 
+@cache
+def _told(days, people):
+    days_at_work = Company(people=people, days=days).workdays()[16:]
+    cast = [f"suspect{number}" for number in range(min(len(days_at_work), people // 2))]
+    company = Company(people=people, days=days, volume=0.6, cast=cast)
+    planted = [_TRICKS[turn % 4](company, cast[turn % len(cast)], day) for turn, day in enumerate(days_at_work)]
+    events = incidents.plant(company, planted)
+    return company, events, [_without_nulls(record) for record in as_records(events).to_dicts()]
+
+
 class Story:
     """A small company in which somebody misbehaves on every working day after the first weeks."""
 
     def __init__(self, folder, days=42, people=30):
-        days_at_work = Company(people=people, days=days).workdays()[16:]
-        cast = [f"suspect{number}" for number in range(min(len(days_at_work), people // 2))]
-        company = Company(people=people, days=days, volume=0.6, cast=cast)
-        planted = [_TRICKS[turn % 4](company, cast[turn % len(cast)], day) for turn, day in enumerate(days_at_work)]
-        self.events = incidents.plant(company, planted)
-        self.lines = [_without_nulls(record) for record in as_records(self.events).to_dicts()]
+        company, self.events, self.lines = _told(days, people)
         self.directory = folder / "directory"
         self.logs = write_lines(folder / "logs.jsonl", self.lines)
         write_directory(company, self.directory)

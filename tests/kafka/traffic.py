@@ -14,6 +14,11 @@ _BURSTS = 40  # of a replay, for each fault
 _DAY_SECONDS = 86_400
 
 
+def _story(folder, faults):
+    """Most rounds share one, since telling it costs as much as a few faults."""
+    return Story(folder, days=42 if faults <= 8 else max(70, 28 + 2 * faults), people=20)
+
+
 class Traffic:
     """`sent` is how many of the lines have been produced."""
 
@@ -55,7 +60,7 @@ class Replay(Traffic):
     variables = ()
 
     def __init__(self, folder, faults):
-        story = Story(folder, days=max(42, 28 + 4 * faults))
+        story = _story(folder, faults)
         super().__init__(story, story.lines)
 
     def _schedule(self, faults_left):
@@ -65,15 +70,15 @@ class Replay(Traffic):
 
 
 class Live(Traffic):
-    """A day of the story lasts a minute, and its first 42 are past. The grace outlasts any fault."""
+    """A day of the story lasts a minute, and its first 28 are past. The grace outlasts any fault."""
 
     variables = (("window_length", "1m"), ("window_grace", "3m"), ("window_provisional", "20s"), ("budget", 1000))
 
     def __init__(self, folder, faults):
-        story = Story(folder, days=45 + 2 * faults)
+        story = _story(folder, faults)
         records = [json.loads(line) for line in story.lines]
         times = [datetime.fromisoformat(record["time"]).timestamp() for record in records]
-        origin, start = times[0] // _DAY_SECONDS * _DAY_SECONDS, (time.time() // 60 - 42) * 60
+        origin, start = times[0] // _DAY_SECONDS * _DAY_SECONDS, (time.time() // 60 - 28) * 60
         self._times = [start + (each - origin) * 60 / _DAY_SECONDS for each in times]
         moved = [
             record | {"time": datetime.fromtimestamp(each, UTC).isoformat()}
