@@ -1,5 +1,6 @@
 """A real Apache Kafka for the tests, on free loopback ports."""
 
+import itertools
 import os
 import random
 import signal
@@ -31,10 +32,20 @@ _JAVA = (
 )
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+# Below those that the system gives to outgoing connections, one of which could take a port before its server does.
+_PORTS = range(10_000, 32_000)
+_turns = itertools.count(random.SystemRandom().randrange(len(_PORTS)))
+
+
+def free_port(count=1):
+    """The first of so many in a row. None is given twice."""
+    while True:
+        ports = [_PORTS[next(_turns) % len(_PORTS)] for _ in range(count)]
+        with suppress(OSError), ExitStack() as probes:
+            for port in ports:
+                probes.enter_context(socket.socket()).bind(("127.0.0.1", port))
+            if ports == sorted(ports):
+                return ports[0]
 
 
 def until(condition, what, seconds=180):
@@ -130,21 +141,11 @@ class LocalBroker:
         self.stop()
 
 
-def _free_ports(count):
-    """The first of so many in a row, below those that the system hands out."""
-    while True:
-        first = random.SystemRandom().randrange(20_000, 30_000)
-        with suppress(OSError), ExitStack() as probes:
-            for port in range(first, first + count):
-                probes.enter_context(socket.socket()).bind(("127.0.0.1", port))
-            return first
-
-
 class LocalCluster:
     """Several brokers, each a process that can be stopped alone. As a whole it acts like one `LocalBroker`."""
 
     def __init__(self, folder, brokers=3):
-        first = _free_ports(2 * brokers)
+        first = free_port(2 * brokers)
         self.nodes = {}
         patient = {"broker.session.timeout.ms": 9000, "broker.heartbeat.interval.ms": 2000}  # on a busy machine
         for node in range(1, brokers + 1):

@@ -65,6 +65,7 @@ class Harness:
         """An upgrade can only be the first."""
         deployment = self.deployment
         deployment.create_topics(self.traffic.partitions)
+        self.traffic.send_past(deployment)
         if kinds[0] != "upgrade":
             self._start_another().ready()
         for number, kind in enumerate(kinds):

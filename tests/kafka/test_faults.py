@@ -4,17 +4,19 @@ import pytest
 
 from tests.kafka.broker import LocalCluster
 from tests.kafka.conftest import require
-from tests.kafka.faults import KINDS, run_faults
+from tests.kafka.faults import run_faults
 
 pytestmark = pytest.mark.kafka
 
-# Each leaves the changelog as a neighbouring step does, or has a test of its own.
-LEFT_TO_THE_LONG_RUN = ("kill_after _confirm_outputs", "kill_after _delete_all_but", "topic_anew")
+# The other kinds have a test of their own, or are like one of these, and are left to the long run.
+SCHEDULE = [
+    *("add_partition", "kill corrupted", "refuse_write", "kill_after _write_chunks"),
+    *("full_disk", "compact", "broker_down", "freeze_in_checkpoint"),
+]
 
 
-def test_one_fault_of_each_kind_changes_no_alert_and_no_model(own_broker, tmp_path):
-    chance, kinds = random.Random(0), [kind for kind in KINDS if kind not in LEFT_TO_THE_LONG_RUN]
-    run_faults(own_broker, tmp_path, chance.sample(kinds, len(kinds)), chance, print, detectors_enabled="habit")
+def test_a_short_schedule_of_faults_changes_no_alert_and_no_model(own_broker, tmp_path):
+    run_faults(own_broker, tmp_path, SCHEDULE, random.Random(0), print, detectors_enabled="habit")
 
 
 def test_the_first_worker_on_three_new_brokers_outlives_a_killed_leader(tmp_path):

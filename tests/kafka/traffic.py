@@ -29,6 +29,9 @@ class Traffic:
         self.partitions = 2
         self.lock = threading.RLock()  # whoever holds it stops the flow
 
+    def send_past(self, deployment):
+        """Before any worker starts."""
+
     def send_until(self, deployment, stop):
         with self.lock:
             part, self.sent = self.lines[self.sent : stop], max(stop, self.sent)
@@ -85,6 +88,11 @@ class Live(Traffic):
             for record, each in zip(records, self._times, strict=True)
         ]
         super().__init__(story, [json.dumps(record).encode() for record in moved])
+
+    def send_past(self, deployment):
+        """A running worker would need a hold: it takes an empty partition of a live feed to have nothing to come."""
+        self.send_until(deployment, bisect(self._times, time.time()))
+        deployment.produce([])
 
     def _schedule(self, faults_left):
         return lambda over: bisect(self._times, time.time())
