@@ -85,7 +85,7 @@ def assert_same_alerts(found, expected):
     found, expected = ({alert["id"]: alert for alert in alerts} for alerts in (found, expected))
     assert sorted(found) == sorted(expected)
     for identity, alert in expected.items():
-        wanted = {
-            at: pytest.approx(leaf, abs=1e-6) if type(leaf) is float else leaf for at, leaf in _flat(alert).items()
-        }
-        assert _flat(found[identity]) == wanted, alert["window_start"]
+        given, wanted = _flat(found[identity]), _flat(alert)
+        if given != wanted:
+            near = {at: pytest.approx(leaf, abs=1e-6) if type(leaf) is float else leaf for at, leaf in wanted.items()}
+            assert given == near, alert["window_start"]

@@ -15,6 +15,7 @@ from offhabit.demo.company import Company
 from offhabit.demo.incidents import night_copy, plant
 from offhabit.runner.pipeline import Pipeline
 from offhabit.schema.alerts import Alert, to_json
+from offhabit.schema.events import narrowed
 from offhabit.stages.input_ledger import InputLedger
 from tests.kafka.scenes import assert_same_alerts
 from tests.simulation.fake_kafka import BAD, MARKER, NO_USER
@@ -22,17 +23,17 @@ from tests.simulation.world import World
 from tests.stages.wiring import configured
 
 # As small as will still warm up and alert, since every schedule describes every window.
-COMPANY = Company(people=6, days=5, volume=0.3, cast=["mirel"])
+COMPANY = Company(people=4, days=4, volume=0.3, cast=["mirel"])
 
 
 @cache
 def scanned(shards):
     settings = configured(shards=shards, features={"warm_up": 2})
-    events, pipeline = plant(COMPANY, [night_copy(COMPANY, "mirel", 4)]), Pipeline(settings)
+    events, pipeline = plant(COMPANY, [night_copy(COMPANY, "mirel", 3)]), Pipeline(settings)
     pipeline.add_directory(COMPANY.snapshots())
     alerts = [json.loads(to_json(output)) for output in pipeline.run([events]) if isinstance(output, Alert)]
     assert alerts
-    return settings, events, alerts, pipeline.stored().stages
+    return settings, narrowed(events), alerts, pipeline.stored().stages
 
 
 def check(seed):

@@ -64,7 +64,7 @@ class World:
         self.names = Topics(settings)
         self.topics = fake_kafka.topics()
         self._settings = settings
-        self._events = events
+        self._events = events.drop("source", "position")
         self._wall = events["time"].max() + 1000 * HOUR
         self._raw = {f"topic{number}:0": RawPartition("0") for number in range(chance.randint(1, 3))}
         self._commits, self._readers, self._frozen = {}, {}, []
@@ -88,8 +88,8 @@ class World:
             self._assign(source)
         while self._unsent or any(self._readers[name].cursor.position < len(self._raw[name].log) for name in self._raw):
             self._wall += chance.choice([SECOND, MINUTE, 10 * MINUTE])
-            self._produce(chance.randint(0, len(self._events) // 8))
-            self._read(chance.choice(list(self._raw)), chance.randint(1, len(self._events) // 3))
+            self._produce(chance.randint(0, len(self._events) // 5))
+            self._read(chance.choice(list(self._raw)), chance.randint(1, len(self._events) // 2))
             for stage in self._stages:
                 self._work(stage, chance.choice([0, 2, 100]))
             while chance.random() < _ANOTHER_ACCIDENT:
@@ -153,13 +153,18 @@ class World:
         found = raw.fetch(raw.resume_at(cursor.position, cursor.epoch), most)
         for batch in [*cursor.advance(found, wall, lambda _: 0), cursor.report(wall, len(raw.log), raw.epoch)]:
             good = [record for record in batch.records if record.row >= 0]
-            offsets = pl.Series([record.at for record in good], dtype=pl.Int64)
-            events = self._events[[record.row for record in good]] if good else None
-            events = events.with_columns(source=pl.lit(source), position=offsets) if good else None
+            events = self._events_of(good, source) if good else None
             rejected = [record.at for record in batch.records if record.row == BAD]
             shares = ingest(source, batch.facts, self._settings.shards, events, batch.offsets, rejected)
             for shard, rows in enumerate(shares):
                 post(reader.writer, self.names.rows, [shard], rows)
+
+    def _events_of(self, records, source):
+        """Column by column, since a query costs more than so few rows do."""
+        rows = pl.Series([record.row for record in records], dtype=pl.UInt32)
+        events = self._events[rows]
+        events.insert_column(events.width, pl.Series("source", [source] * len(rows)))
+        return events.insert_column(events.width, pl.Series("position", [record.at for record in records]))
 
     def _read(self, source, most):
         self._fetch(source, most)
