@@ -179,7 +179,7 @@ class Harness:
 
     def kill_after(self, step):
         worker = self._spring(step, signal.SIGKILL)
-        assert worker.ended() in (-signal.SIGKILL, 128 + signal.SIGKILL)  # the latter if a child was caught
+        assert worker.ended() == -signal.SIGKILL or "was ended by signal 9" in worker.log.splitlines()[-1]
         self._restart(worker)
 
     def join(self):

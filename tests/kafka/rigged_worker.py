@@ -52,6 +52,7 @@ if __name__ == "__main__":
 
     from offhabit_agents.checkpoints.checkpoint import Checkpointer
     from offhabit_agents.checkpoints.stores import Changelog
+    from offhabit_agents.workers import child, children
 
     for name in STEPS:
         # `append` returns between the changelog's acknowledgement and the write to RocksDB.
@@ -61,4 +62,5 @@ if __name__ == "__main__":
     time.time = lambda: time.time_ns() / 1e9
     signal.signal(signal.SIGUSR1, _log_tasks)
     faulthandler.register(signal.SIGUSR1, chain=True)
-    main()
+    children.COMMAND[:] = [sys.executable, "-P", __file__]
+    child.main() if sys.argv[1].isdigit() else main()
