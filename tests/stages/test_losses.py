@@ -49,6 +49,15 @@ def test_records_that_follow_a_lost_tail_are_no_repeats(shown_by):
     assert wiring.ledger() == InputLedger(900, records=900, with_events=900, events=1400, scored=900, repeats=500)
 
 
+def test_a_late_report_from_a_leader_before_the_loss_is_not_of_the_new_tail():
+    wiring = Wiring(MONTH_ON)
+    wiring.read(at_offsets(0, 600), epoch=0)
+    wiring.read(at_offsets(100, 100), epoch=2)
+    wiring.read(None, position=600, epoch=1)
+    wiring.read(at_offsets(200, 100), epoch=2)
+    assert (closed(wiring), wiring.ledger().lost) == ({MONDAY: 800}, 0)
+
+
 def test_a_request_made_after_a_tail_was_lost_waits_for_the_new_tail():
     wiring = Wiring(MONTH_ON)
     wiring.read(at_offsets(0, 600), epoch=0)

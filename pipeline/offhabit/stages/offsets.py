@@ -19,7 +19,7 @@ class Log(msgspec.Struct):
 
     mark: int = 0  # every offset below has been counted
     topic_id: str = ""
-    epoch: int | None = None  # of the last record counted
+    epoch: int | None = None  # of the last record counted; for a log that lost its tail, its last
     leader: int = 0  # the highest epoch that ingest has reported
 
 
@@ -80,6 +80,7 @@ class ReadPosition(Log, msgspec.Struct):
         # Epochs never fall along one log. A higher one at a lower offset is a different record.
         offset = facts.position if facts.first_record is None else facts.first_record
         if None not in (facts.epoch, self.epoch) and (facts.epoch or 0) > (self.epoch or 0) and offset < self.mark:
+            self.epoch = (facts.epoch or 0) - 1  # leaders in between may have reported on it, and written nothing
             self._switch(Log(offset, self.topic_id, facts.epoch))
             return "truncated"
         return None
