@@ -3,6 +3,7 @@ import pytest
 
 from offhabit.detectors.protocol import MAX_FEATURES, Scored
 from offhabit.detectors.suite import CHECKS, check_detector, checks
+from offhabit.detectors.suite.windows import window
 from offhabit.scoring.registry import build_detector, detector_names
 from offhabit.settings import Settings
 
@@ -11,6 +12,15 @@ from offhabit.settings import Settings
 @pytest.mark.parametrize("name", detector_names())
 def test_registered_detector(name, check):
     check(lambda: build_detector(name, Settings()))
+
+
+@pytest.mark.parametrize("name", detector_names())
+def test_a_built_in_detector_outlives_a_window_stage_that_starts_again_with_fewer_features(name):
+    detector = build_detector(name, Settings())
+    for day, features in enumerate([8, 8, 5, 6]):
+        given = window(day, features=features)
+        assert detector.score(given).shares.shape == given.surprise.shape
+        detector.learn(given)
 
 
 class Sound:

@@ -62,7 +62,7 @@ class HabitDetector:
         self._levels = grown(self._levels, int(window.slots.max(initial=-1)) + 1, width)
         self._levels[window.slots, :width] = levels * window.ready[:, None] * _amounts(window)
         high = (window.surprise[window.ready] > _HIGH).astype(np.float32)
-        self._together = _TOGETHER_DECAY * grown(self._together, width, width) + high.T @ high
+        self._together = _TOGETHER_DECAY * self._together_of(width) + high.T @ high
 
     def forget(self, slots: Ints) -> None:
         self._levels[slots[slots < len(self._levels)]] = 0
@@ -75,10 +75,13 @@ class HabitDetector:
         levels *= self._decay * _amounts(window)
         return levels
 
+    def _together_of(self, width: int) -> Floats:
+        """A window stage that has lost its state starts again with fewer features."""
+        return grown(self._together, width, width)[:width, :width]
+
     def _overlap(self, window: Window) -> Floats:
         """How far each two features say the same thing."""
-        width = len(window.features)
-        together = grown(self._together, width, width)
+        together = self._together_of(len(window.features))
         prior = _SAME_FAMILY * (window.families[:, None] == window.families)
         given = (together + _TOGETHER_PRIOR * prior) / (np.diag(together)[:, None] + _TOGETHER_PRIOR)
         overlap: Floats = np.sqrt(given * given.T).astype(np.float32)
