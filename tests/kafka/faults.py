@@ -75,6 +75,8 @@ class Harness:
                 strike = partial(getattr(cluster_faults, name), self) if kind in cluster_faults.KINDS else None
                 (strike or getattr(self, name))(*details)
                 self._settle()
+            if "empty_changelog" not in kinds:
+                assert not self.times_said("has lost the state")
             report(f"{kind}: {len(self._workers)} running after {time.monotonic() - started:.0f} s")
         deployment.run("send", "--close")
         self._check_ledger()
@@ -349,8 +351,11 @@ def _rounds(kinds, size, traffic, chance):
             # The upgrade is made in the middle of a replay.
             others = [kind for kind in chance.sample(kinds, len(kinds)) if kind != "upgrade"]
             left[live] = ["upgrade"] * ("upgrade" in kinds and not live) + others
-        yield live, left[live][:size]
-        del left[live][:size]
+        # The state that this code rebuilds from the release's input is not the one that the release left.
+        put_off = "empty_changelog" if left[live][0] == "upgrade" else None
+        schedule = [kind for kind in left[live] if kind != put_off][:size]
+        left[live] = [kind for kind in left[live] if kind not in schedule]
+        yield live, schedule
 
 
 def _arguments():

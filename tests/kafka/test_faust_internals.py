@@ -61,6 +61,20 @@ def test_the_consumer_has_the_parts_that_we_replace_and_call(tmp_path):
     assert "self._read_offset.__getitem__" in inspect.getsource(Consumer._drain_messages)
 
 
+def test_a_recovery_that_was_cut_short_is_told_from_a_whole_one(tmp_path):
+    async def check():
+        app = faust.App("test", datadir=tmp_path)
+        recovery, partition = app.tables.recovery, TP("changelog", 0)
+        recovery.active_highwaters[partition], recovery.active_offsets[partition] = 9, 8
+        assert not faust_internals.is_recovered(app)
+        recovery.active_offsets[partition] = 9
+        assert faust_internals.is_recovered(app)
+        recovery.signal_recovery_start.set()
+        assert not faust_internals.is_recovered(app)
+
+    asyncio.run(check())
+
+
 def test_a_folder_is_kept_only_if_it_is_sound_and_of_these_topics(tmp_path):
     folder, saved = tmp_path / "window", Checkpoint(5, {"part": b"content" * 100})
 

@@ -39,6 +39,15 @@ main()
 """
 
 
+HASTY_WORKER = """
+from faust.tables.recovery import Recovery
+from offhabit.cli import main
+
+Recovery.need_recovery = lambda self: False
+main()
+"""
+
+
 def has_read(worker, records):
     worker.wait_for(lambda: worker.metric("offhabit_records_total") >= records, f"{records} records to be read")
 
@@ -82,6 +91,21 @@ def test_a_worker_whose_client_has_lost_the_cluster_starts_again_and_waits_for_i
         deployment.run("send", "--close")
         assert deployment.counted() == {"mirel": 50}
         assert worker.stop() == 0
+
+
+def test_a_table_that_faust_left_unread_is_not_taken_for_a_lost_state(deploy, tmp_path):
+    deployment, script = deploy(), tmp_path / "hasty.py"
+    script.write_text(HASTY_WORKER)
+    worker = deployment.start_worker().ready()
+    deployment.produce(copies(10))
+    worker.wait_for(lambda: deployment.ledger().records == 10, "the records")
+    assert worker.stop() == 0
+    deployment.empty(deployment.topics.rows)
+    deployment.workers[:] = [deployment.new_worker("--processes", 1, program=[sys.executable, str(script)]).start()]
+    deployment.workers[0].ready()
+    deployment.run("send", "--close")
+    assert deployment.counted() == {"mirel": 10}
+    assert "has lost the state" not in deployment.workers[0].log
 
 
 def test_an_event_from_the_future_moves_no_clock(deploy):

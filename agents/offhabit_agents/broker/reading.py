@@ -9,7 +9,7 @@ from confluent_kafka.admin import AdminClient
 
 from offhabit.errors import OffhabitError, UsageError
 from offhabit.settings import Settings
-from offhabit_agents.broker.connection import Partition, offsets, open_consumer, reason_of
+from offhabit_agents.broker.connection import Partition, Unavailable, offsets, open_consumer, reason_of
 from offhabit_agents.broker.topics import Topics, existing_partitions
 
 _PATIENCE_SECONDS = 60
@@ -57,7 +57,7 @@ def _answers(admin: AdminClient, partitions: list[Partition], heard: float) -> b
         offsets(admin, partitions, timeout=_QUIET_SECONDS)
     except KafkaException as error:
         if time.monotonic() - heard > _PATIENCE_SECONDS:
-            raise OffhabitError(f"Kafka stopped answering: {reason_of(error)}") from None
+            raise Unavailable(f"Kafka stopped answering: {reason_of(error)}") from None
         return False
     return True
 

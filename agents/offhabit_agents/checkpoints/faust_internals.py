@@ -58,6 +58,12 @@ def deliver_everything(app: faust.App) -> None:
     consumer.on_buffer_full = lambda partition: None
 
 
+def is_recovered(app: faust.App) -> bool:
+    """Faust also calls `on_recover` when a rebalance has cut the reading of the changelog short, and again later."""
+    recovery: Any = app.tables.recovery  # type: ignore[attr-defined]
+    return not (recovery.signal_recovery_start.is_set() or recovery.need_recovery())
+
+
 async def commit(app: faust.App, topic: str, partition: int, offset: int) -> None:
     """Commit exactly this offset. Faust's own way ends the app if the broker is away."""
     thread = _thread(app)

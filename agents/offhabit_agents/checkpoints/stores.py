@@ -54,6 +54,14 @@ class TablePartition(LocalCopy):
         self._changelog = changelog
         self.written = 0
 
+    def catch_up(self, records: Iterable[tuple[bytes, bytes | None]]) -> None:
+        """With the changelog's own records, in order. Faust's mark stays, since to apply them again does no harm."""
+        for key, value in records:
+            if value is None:
+                self._database.delete(key)
+            else:
+                self._database.put(key, value)
+
     def write(self, items: Mapping[bytes, bytes | None]) -> None:
         last = self._changelog.append(items)
         batch = WriteBatch(raw_mode=True)

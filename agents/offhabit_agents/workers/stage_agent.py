@@ -13,6 +13,7 @@ from faust.types import Message
 from offhabit.errors import OffhabitError
 from offhabit_agents import metrics
 from offhabit_agents.broker.connection import Partition, offsets, persistently
+from offhabit_agents.broker.reading import read_partition
 from offhabit_agents.broker.topics import identity_of
 from offhabit_agents.checkpoints import faust_internals
 from offhabit_agents.checkpoints.state_folder import prepare
@@ -109,7 +110,7 @@ class StageAgent(Agent):
     async def _take_over(self) -> None:
         """Faust has brought the table up to date. Memory is not trusted: another worker may have been here."""
         async with self._lock:
-            if self._finished:
+            if self._finished or not faust_internals.is_recovered(self.app):
                 return
             self._tasks = {}
             shards = sorted(tp.partition for tp in self.app.assignor.assigned_actives() if tp.topic == self._input)
@@ -128,10 +129,18 @@ class StageAgent(Agent):
 
     def _recover(self, shard: int, store: TablePartition, committed: int | None) -> PartitionTask:
         task = PartitionTask(self.settings, self.name, shard, store, self.writer)
+        if committed is not None and committed > task.position:
+            # A commit follows its checkpoint, so either our copy lags or the changelog has lost it.
+            persistently(self._read_changelog, shard, store)
+            task = PartitionTask(self.settings, self.name, shard, store, self.writer)
         partition, admin = (self._input, shard), self.shared.admin
         first, end = (persistently(offsets, admin, [partition], first=side)[partition] for side in (True, False))
         task.reconcile(committed, first, end)
         return task
+
+    def _read_changelog(self, shard: int, store: TablePartition) -> None:
+        records = read_partition(self.shared.admin, self.settings, self._changelog, shard)
+        store.catch_up((record.key() or b"", record.value()) for record in records)
 
     async def _release_partitions(self, *_: Any, **__: Any) -> None:
         if self.health.ready:
