@@ -78,6 +78,8 @@ def result(parts):
     tally = Tally()
     for part in parts:
         tally.merge(part.tally)
+        for each in (part.tally, *part.files.values()):
+            assert each.read == each.with_events + each.no_user + each.rejected, each
     events = [json.loads(line) for part in parts for line in to_json_lines(part.events).splitlines()]
     return Result(events, [reject for part in parts for reject in part.rejects], tally)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from offhabit.cli import run
+from offhabit.formats.batch import Batch
 from offhabit.runner.pipeline import Pipeline
 from offhabit.runner.store import require_state
 from offhabit.settings.loading import load_settings
@@ -56,6 +57,12 @@ def amounts(state, user):
     columns = {each.name: at for at, each in enumerate(recent.features) if each.measure == "count"}
     found = {name: (recent.observed[:, at].tolist(), float(recent.expected[at])) for name, at in columns.items()}
     return recent.starts.tolist(), found, recent.recent_hours.tolist()
+
+
+def test_the_ledger_shows_a_record_that_reached_no_reader(call, monkeypatch):
+    monkeypatch.setattr(Batch, "take", lambda *_: None)
+    said = call("scan", [*days([20]), b"{broken"])[1]
+    assert "with events + 0 about no user + 0 rejected" in said and "the ledger is off by 1." in said
 
 
 def test_the_ledger_is_printed(call):

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from offhabit.arrays import Array
 from offhabit.formats.builtin import own
 from offhabit.formats.doubts import NameWatch, note_skipped
 from offhabit.formats.files import Chunk
@@ -52,13 +53,30 @@ def _parsed(chunk: Chunk, finished: Finished, sources: Sequence[str], *, kafka: 
     elif not positions.is_sorted():
         events = events.sort("position", maintain_order=True)
     rejects = _rejects(chunk, finished, sources, kafka=kafka) if finished.problems else []
-    tally = Tally(chunk.read, len(events), chunk.read - len(rejects) - records.set_sorted().n_unique())
+    with_events, no_user = _outcomes(chunk, finished)
+    tally = Tally(chunk.read, len(events), len(no_user), with_events=len(with_events))
     for reject in rejects:
         tally.count(reject)
     notes = Notes()
     notes.add("outcome", {f"'{excerpt(word)}'": count for word, count in finished.unknown_outcomes.items()})
     notes.add("columns", {entry: 1 for keys in chunk.key_sets for entry in own.unread_columns(keys)})
     return Parsed(sources[0], events, rejects, tally, notes)
+
+
+def _outcomes(chunk: Chunk, finished: Finished) -> tuple[Array, Array]:
+    """The records that gave an event, and those that were understood and gave neither that nor a reject.
+
+    One that never reached a reader is in neither, so that the ledger shows it.
+    """
+    records = finished.events["record"].to_numpy()
+    with_events = records[np.diff(records, prepend=-1) > 0]
+    if len(with_events) + len(finished.problems) == chunk.read:
+        return with_events, records[:0]
+    silent = np.zeros(len(chunk.positions), bool)
+    for numbers in [chunk.hollow, *(numbers for _, numbers in chunk.taken)]:
+        silent[np.asarray(numbers, np.int64)] = True
+    silent[with_events] = silent[list(finished.problems)] = False
+    return with_events, np.flatnonzero(silent)
 
 
 def _rejects(chunk: Chunk, finished: Finished, sources: Sequence[str], *, kafka: bool) -> list[Reject]:
@@ -78,14 +96,12 @@ def _tallies(chunk: Chunk, finished: Finished, sources: Sequence[str], rejects: 
     records = finished.events["record"].to_numpy()
     counted = (
         np.delete(owners, list(chunk.uncounted)),
-        owners[records],
-        owners[records[np.diff(records, prepend=-1) > 0]],
+        *(owners[each] for each in (records, *_outcomes(chunk, finished))),
     )
     counts = zip(sources, *(np.bincount(each, minlength=len(sources)).tolist() for each in counted), strict=True)
     tallies: dict[str, Tally] = {}
-    for source, read, events, with_events in counts:  # an archive may hold two files of one name
-        tallies.setdefault(source, Tally()).merge(Tally(read, events, read - with_events))
+    for source, read, events, with_events, no_user in counts:  # an archive may hold two files of one name
+        tallies.setdefault(source, Tally()).merge(Tally(read, events, no_user, with_events=with_events))
     for reject in rejects:
         tallies[reject.file or ""].count(reject)
-        tallies[reject.file or ""].no_user -= 1
     return tallies

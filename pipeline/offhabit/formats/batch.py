@@ -84,6 +84,7 @@ class Batch:
         self.raws: Sequence[bytes | None] = ()
         self.inner: list[tuple[int, Any]] = []  # the outer record's number, and the content
         self.opened: list[int] = []  # records that only held others
+        self.hollow: list[int] = []  # wrappers that held nothing
         self.event_times: dict[int, str] = {}  # where a wrapper knows the time better than its record
         self.taken: list[tuple[object, Any]] = []  # each reader with records that it took
         self.skipped: list[str] = []  # the lines that are about no user
@@ -338,8 +339,7 @@ class Batch:
         check_depth(depth)
         if len(items) > limits.BATCH_RECORDS:
             raise UnreadableError("over_limit", f"the record holds more than {limits.BATCH_RECORDS:,} others")
-        if items:
-            self.opened.append(outer)
+        (self.opened if items else self.hollow).append(outer)
         for item in items:
             number = self._number_inner(outer, item)
             if isinstance(item, bytes):

@@ -40,6 +40,7 @@ class Chunk:
     items: pl.Series | None = None  # which of the records at its position each is, from 1; null for an only one
     date_order: DateOrder | None = None  # the format's own
     taken: Sequence[tuple[object, Any]] = ()  # each reader with records that it took
+    hollow: Sequence[int] = ()  # wrappers that held nothing
     skipped: Sequence[str] = ()
     key_sets: Iterable[tuple[str, ...]] = field(default_factory=set)
 
@@ -62,7 +63,7 @@ def batch_chunk(
         places = pl.concat([places, places.gather(outer)])
         owners = None if owners is None else np.concatenate([owners, owners[outer]])
     _use_event_times(batch)
-    chunk = Chunk(batch.drafts, places, batch.raw, batch.opened, owners)
+    chunk = Chunk(batch.drafts, places, batch.raw, batch.opened, owners, hollow=batch.hollow)
     chunk.taken, chunk.skipped, chunk.key_sets = batch.taken, batch.skipped, batch.key_sets
     chunk.items = _items(chunk, 0) if batch.inner else None
     return chunk

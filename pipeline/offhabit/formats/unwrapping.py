@@ -101,6 +101,7 @@ class Unwrapper:
         if layout:
             renamed = _renamed(layout, row)
             if renamed is None:
+                self._batch.hollow.append(number)
                 return True
             if found := formats.restored({key: it for key, it in renamed.items() if it is not None}, tuple(renamed)):
                 self._batch.give(found[0], number, found[1])

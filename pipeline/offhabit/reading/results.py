@@ -84,6 +84,7 @@ class Tally(msgspec.Struct):
     no_user: int = 0  # valid, but about no person, or only an echo of another record
     rejects: dict[str, int] = {}  # by kind
     examples: dict[str, str] = {}  # the first of each kind
+    with_events: int = 0  # records
 
     @property
     def rejected(self) -> int:
@@ -99,6 +100,7 @@ class Tally(msgspec.Struct):
         self.read += later.read
         self.events += later.events
         self.no_user += later.no_user
+        self.with_events += later.with_events
         for kind, count in later.rejects.items():
             self.rejects[kind] = self.rejects.get(kind, 0) + count
         self.examples = later.examples | self.examples

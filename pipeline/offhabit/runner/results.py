@@ -135,7 +135,7 @@ class Results:
         late = now.late - before.late  # the totals have these among the rejects
         rejected, events = read.rejected - late, read.events + late
         records = {
-            "with events": read.read - read.no_user - rejected,
+            "with events": read.with_events,
             "about no user": read.no_user,
             "rejected": rejected,
         }
@@ -149,7 +149,7 @@ class Results:
         carried = f" + {before.open:,} open before" if before.open else ""
         yield f"Ledger: {counted(read.read, 'record')} = {_sum(records)}."
         yield f"Ledger: {counted(events, 'event')}{carried} = {_sum(outcomes)}."
-        if missing := events + before.open - sum(outcomes.values()):
+        if missing := read.read - sum(records.values()) or events + before.open - sum(outcomes.values()):
             yield f"WARNING: the ledger is off by {missing:,}. That is a bug in offhabit; please report it."
 
     def _on_late_events(self) -> Iterable[str]:

@@ -143,7 +143,7 @@ class Tail:
 def _moved(parsed: Parsed, lines: int) -> Parsed:
     """With the file's own line numbers."""
     rejects = [replace(reject, line=(reject.line or 0) + lines) for reject in parsed.rejects]
-    tally = Tally(parsed.tally.read, parsed.tally.events, parsed.tally.no_user)
+    tally = Tally(parsed.tally.read, parsed.tally.events, parsed.tally.no_user, with_events=parsed.tally.with_events)
     for reject in rejects:
         tally.count(reject)
     return replace(parsed, events=parsed.events.with_columns(pl.col("position") + lines), rejects=rejects, tally=tally)
