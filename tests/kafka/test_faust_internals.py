@@ -98,6 +98,14 @@ def test_a_folder_is_kept_only_if_it_is_sound_and_of_these_topics(tmp_path):
     fill()
     (folder / "topics").write_text((folder / "topics").read_text().replace("changelog", "chXngelog"))
     assert after("input", "changelog") == (None, None)
+    for kind in (1, 5, 6, 7, 8, 11, 131, 255):  # of the manifest's second record; on some, RocksDB would never return
+        fill()
+        (manifest,) = (folder / "state-0.db").glob("MANIFEST-*")
+        content = bytearray(manifest.read_bytes())
+        content[7 + int.from_bytes(content[4:6], "little") + 6] = kind
+        manifest.write_bytes(content)
+        assert after("input", "changelog") == ((saved, b"1") if kind == 1 else (None, None))
+        state_folder.prepare(folder, "another", "changelog", {})
     for pattern in ("*.sst", "CURRENT", "MANIFEST-*", "*.json"):
         fill()
         for path in (folder / "state-0.db").glob(pattern):

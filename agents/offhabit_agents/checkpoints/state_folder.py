@@ -5,6 +5,7 @@ import fcntl
 import logging
 import os
 import shutil
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,11 @@ from offhabit_agents.checkpoints.faust_internals import OFFSET_KEY, open_databas
 from offhabit_agents.checkpoints.stores import LocalCopy
 
 log = logging.getLogger(__name__)
+
+# RocksDB's journals: blocks of records, each with a checksum, a length and a type.
+_BLOCK_BYTES = 32 << 10
+_RECORD = struct.Struct("<4xHB")
+_RECYCLED = (5, 6, 7, 8, 11, 131)
 
 _NO_ROOM = [os.strerror(number) for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
 
@@ -72,7 +78,22 @@ def _checksum(*identities: str) -> str:
     return xxhash.xxh3_128_hexdigest(" ".join(identities).encode())
 
 
+def _has_recycled_record(journal: Path) -> bool:
+    """We recycle no journals, so that is damage. RocksDB 9.8 reads on for ever at such a record in a manifest."""
+    with journal.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            at = 0
+            while at + _RECORD.size <= len(block):
+                length, kind = _RECORD.unpack_from(block, at)
+                if kind in _RECYCLED:
+                    return True
+                at += _RECORD.size + length
+    return False
+
+
 def _is_sound(path: Path, changelog_end: int) -> bool:
+    if any(map(_has_recycled_record, [*path.glob("MANIFEST-*"), *path.glob("*.log")])):
+        return False
     try:
         database = open_database(path)
         try:
