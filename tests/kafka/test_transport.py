@@ -70,3 +70,12 @@ def test_a_shortcut_gives_what_the_records_hold_and_only_once_they_have_arrived(
     assert cache._held
     assert [codec.encode(each.add(*records)) for each in (near, near, Assembler())] == [wanted] * 3
     assert not cache._held
+
+
+def test_receivers_in_one_process_decode_a_message_once_and_keep_none_that_they_have_passed():
+    caches = [MessageCache("features", 0) for _ in range(3)]
+    first, second, skipping = (Assembler(None, cache) for cache in caches)
+    (early,), (late,) = to_records(Close(1)), to_records(Close(2))
+    assert first.add(early, 0) is second.add(early, 0)
+    assert skipping.add(late, 1) is first.add(late, 1) is second.add(late, 1)
+    assert not any(cache._held for cache in caches)

@@ -113,8 +113,8 @@ class Assembler:
         for record in (held or {}).values():
             self._hold(_read_chunk(record), record)
 
-    def add(self, record: bytes) -> Message | None:
-        """The message that this record completes, if any."""
+    def add(self, record: bytes, offset: int = 0) -> Message | None:
+        """The message that this record completes, if any. Only a cache needs its `offset`."""
         chunk = _read_chunk(record)
         for sending, held in list(self._unfinished.items()):
             if all(other.sent < chunk.sent - _ABANDONED_SECONDS for other, _ in held.values()):
@@ -123,9 +123,12 @@ class Assembler:
         if len(held) < chunk.count:
             return None
         del self._unfinished[chunk.sending]
-        if self._cache and (message := self._cache.take(chunk.sending)):
-            return message
-        return _decode(decompress(b"".join(held[index][0].data for index in range(chunk.count))))
+
+        def decode() -> tuple[Message, int]:
+            encoded = decompress(b"".join(held[index][0].data for index in range(chunk.count)))
+            return _decode(encoded), len(encoded)
+
+        return self._cache.take(chunk.sending, offset, decode) if self._cache else decode()[0]
 
     def held(self) -> dict[str, bytes]:
         return {

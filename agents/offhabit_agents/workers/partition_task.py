@@ -55,6 +55,7 @@ class PartitionTask:
         self._saved_at = time.monotonic()
         self._cost = self._work = 0.0
         self._news = False
+        self._readings: list[metrics.Reading] | None = None  # until the next message
         self._whole = True  # false after a step that failed halfway
 
     def reconcile(self, committed: int | None, first: int, end: int) -> None:
@@ -92,7 +93,7 @@ class PartitionTask:
         """The record at `position`. One may close a year of windows, so each output counts as progress."""
         started, self._whole = time.monotonic(), False
         try:
-            message = self._assembler.add(record or b"")
+            message = self._assembler.add(record or b"", self.position)
         except ForeignRecord as error:
             log.error("%s skips offset %d of %s: %s", self._title, self.position, self._topics.input(self._name), error)
             message = None
@@ -103,7 +104,7 @@ class PartitionTask:
         self._work += time.monotonic() - started
 
     def _handle(self, message: Message, note_progress: Callable[[], None]) -> None:
-        started = time.monotonic()
+        started, self._readings = time.monotonic(), None
         for output in self._stage.handle(message):
             route(self._writer, self._topics, output)
             note_progress()
@@ -139,5 +140,6 @@ class PartitionTask:
         metrics.CHANGELOG_BYTES.labels(self._name).inc(self._store.written - written)
 
     def readings(self) -> list[metrics.Reading]:
-        size = metrics.STATE_BYTES(self._size, self._name, self._shard)
-        return [size, *readings(self._stage, self._settings, self._shard)]
+        if self._readings is None:
+            self._readings = readings(self._stage, self._settings, self._shard)
+        return [metrics.STATE_BYTES(self._size, self._name, self._shard), *self._readings]
