@@ -24,8 +24,6 @@ from offhabit.formats.output import to_json_lines
 from offhabit.schema.events import HOUR
 from offhabit_agents.broker.connection import offsets
 
-LEARNED_DAYS = 24
-TIMED_DAYS = 3
 CHECKPOINT_INTERVAL = "5s"
 SETTLING_SECONDS = 12  # a worker gives memory back every ten
 
@@ -80,14 +78,15 @@ def seconds_to_recover(worker, *, keep_folder):
     return time.perf_counter() - began
 
 
-def measure(deployment, users, close):
+def measure(deployment, options, close):
+    users, learned, timed = options.users, options.learned_days, options.timed_days
     company = Company(people=users, volume=0.2)
-    *days, last = company.workdays()[: LEARNED_DAYS + TIMED_DAYS + 1]
+    *days, last = company.workdays()[: learned + timed + 1]
     worker = deployment.new_worker()
-    seed(deployment, worker, company, days[:LEARNED_DAYS])
+    seed(deployment, worker, company, days[:learned])
     deployment.workers.append(worker.start().ready())
     waits, totals = [], [stored_megabytes(deployment, worker)]
-    for day in days[LEARNED_DAYS:]:
+    for day in days[learned:]:
         feed(deployment, worker, company.day(day))
         stored_megabytes(deployment, worker)
         waits.append(close(deployment))
@@ -103,7 +102,7 @@ def measure(deployment, users, close):
     return worker, {
         "events": len(events),
         "waits": waits,
-        "day": (totals[-1] - totals[0]) / TIMED_DAYS,
+        "day": (totals[-1] - totals[0]) / timed,
         "more": more,
         "state": {stage: worker.metric("offhabit_state_bytes", stage=stage) / users / 1e3 for stage in stages},
         "memory": megabytes(worker),
@@ -116,12 +115,14 @@ def measure_other(options):
         checkout = options.beside.resolve()
         deployment.environment["PYTHONPATH"] = f"{checkout / 'pipeline'}:{checkout / 'agents'}"
         # Its own command, since it may not read our messages.
-        return measure(deployment, options.users, lambda _: deployment.command("send", "--close").communicate())[1]
+        return measure(deployment, options, lambda _: deployment.command("send", "--close").communicate())[1]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--users", type=int, default=100_000)
+    parser.add_argument("--learned-days", type=int, default=24, help="scanned beforehand; at least 8, the warm-up")
+    parser.add_argument("--timed-days", type=int, default=3)
     parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="of another release")
     parser.add_argument("--processes", type=int, help="the worker's; default: its own choice")
     parser.add_argument("--broker", metavar="HOST:PORT", help="default: one of its own")
@@ -129,7 +130,7 @@ def main():
     options = parser.parse_args()
     theirs = measure_other(options) if options.beside else {}
     with deployed(options.broker, options.processes, kafka_checkpoint_interval=CHECKPOINT_INTERVAL) as deployment:
-        worker, ours = measure(deployment, options.users, seconds_to_close)
+        worker, ours = measure(deployment, options, seconds_to_close)
         rows = [
             row(f"{options.users:,} users: events a day", ours["events"]),
             row("From a window's close to its alerts: seconds", statistics.median(ours["waits"])),
