@@ -9,12 +9,13 @@ from detection_replay import Replay
 from threadpoolctl import threadpool_limits
 
 
-def add_options(parser, seeds):
+def add_options(parser, seeds=None):
     parser.add_argument(
         "--data", type=Path, default=Path("../shared/data"), help="the data sets; proving/ is beside it"
     )
     parser.add_argument("--cache", type=Path, help="keep the planted logs and the stages' messages here, for next time")
-    parser.add_argument("--seeds", type=int, nargs="+", default=seeds, metavar="N", help="of the planted logs")
+    if seeds:
+        parser.add_argument("--seeds", type=int, nargs="+", default=seeds, metavar="N", help="of the planted logs")
     parser.add_argument("--json", action="store_true")
 
 

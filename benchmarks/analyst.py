@@ -1,6 +1,6 @@
 """What an analyst gets on CERT r4.2: whether reasons name the right log, what verdicts change, and the report's cost.
 
-    python benchmarks/analyst.py --data ../shared/data [--json]
+    python benchmarks/analyst.py --data ../shared/data [--cache DIR] [--json]
 
 The logs are scored once. Verdicts reach only the combiner, so it alone is run again, on the same detector scores.
 A simulated analyst answers each day's first three alerts from the labels, before the next day closes. The labels leave
@@ -13,55 +13,22 @@ import json
 import shutil
 import tempfile
 import time
-from datetime import UTC, date, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from threadpoolctl import threadpool_limits
+from _detection import add_options, opened
 
-from offhabit.evaluation.metrics import average_precision
-from offhabit.messages import Verdict
 from offhabit.outputs.report import write_report
-from offhabit.reading.sources import find_sources
-from offhabit.runner.scan import Scan
-from offhabit.schema.alerts import Alert
-from offhabit.settings import Settings
-from offhabit.stages.combiner import CombinerStage, WindowScores
-from offhabit.triage.compose import local_time
 
-FIRST, LAST = date(2010, 3, 1), date(2010, 11, 30)
 ANSWERED_A_DAY = 3
 LOG_OF_ACTION = {"logon": "logon", "logoff": "logon", "connect": "device", "copy": "file", "send": "email"}
 LOG_OF_CATEGORY = {"auth": "logon", "email": "email", "media": "file"}
 
 
-class Recorder(list):
-    """Stands in for the combiner, and keeps what it would be sent."""
-
-    def handle(self, message):
-        self.append(message)
-        return ()
-
-
-def detector_messages(folder):
-    scan = Scan(Settings(directory=str(folder / "ldap")))
-    scan.pipeline.combiner = Recorder()
-    list(scan.run(find_sources([folder / "logs"])))
-    return scan.pipeline.combiner
-
-
-def combine(messages, true_days=None):
-    combiner, windows, alerts = CombinerStage(Settings()), [], []
-    for message in messages:
-        for output in list(combiner.handle(message)):
-            if isinstance(output, WindowScores):
-                windows.append(output)
-            elif isinstance(output, Alert):
-                alerts.append(output)
-                if true_days and output.rank <= ANSWERED_A_DAY and output.window_start.date() <= LAST:
-                    list(combiner.handle(Verdict(output.id, day_of(output) in true_days)))
-    return windows, alerts
+def answering(true_days):
+    return lambda alert: day_of(alert) in true_days if alert.rank <= ANSWERED_A_DAY else None
 
 
 def day_of(alert):
@@ -93,10 +60,8 @@ def reasons(alerts, labels):
     }
 
 
-def detection(windows, alerts, labels):
-    days = [(window, day) for window in windows if FIRST <= (day := local_time(window.start, UTC).date()) <= LAST]
-    truth = np.array([(user, day) in labels for window, day in days for user in window.users])
-    judged = [day_of(alert) for alert in alerts if FIRST <= alert.window_start.date() <= LAST]
+def detection(replay, outcome, labels):
+    judged = [day_of(it) for it in outcome.alerts if replay.data.first <= it.window_start.date() <= replay.data.last]
     true = [each for each in judged if each in labels]
     return {
         "alerts": len(judged),
@@ -104,7 +69,7 @@ def detection(windows, alerts, labels):
         "not within a week of a labelled day": len(set(judged) - within_a_week(labels)),
         "share on a labelled day": len(true) / len(judged),
         "accounts caught": len({user for user, _ in true}),
-        "average precision": average_precision(np.concatenate([window.score for window, _ in days]), truth),
+        "average precision": replay.judged(outcome.scores.select("user", "day", "score")).ensemble.average_precision,
     }
 
 
@@ -129,16 +94,16 @@ def seconds_to_open(path, chromium):
         return time.perf_counter() - began
 
 
-def measure(messages, folder):
-    table = pl.read_csv(folder / "labels.csv", try_parse_dates=True).select("user", "day", "sources")
+def measure(replay):
+    table = pl.read_csv(replay.data.folder / "labels.csv", try_parse_dates=True).select("user", "day", "sources")
     labels = {(user.lower(), day): set(sources.split(";")) for user, day, sources in table.iter_rows()}
-    windows, alerts = combine(messages)
+    unanswered = replay.combined()
     return {
-        "reasons": reasons(alerts, labels),
-        "no verdicts": detection(windows, alerts, labels),
-        "verdicts by the day": detection(*combine(messages, labels), labels),
-        "verdicts by the week": detection(*combine(messages, within_a_week(labels)), labels),
-        "report": report_cost(alerts),
+        "reasons": reasons(unanswered.alerts, labels),
+        "no verdicts": detection(replay, unanswered, labels),
+        "verdicts by the day": detection(replay, replay.combined(answering(labels)), labels),
+        "verdicts by the week": detection(replay, replay.combined(answering(within_a_week(labels))), labels),
+        "report": report_cost(unanswered.alerts),
     }
 
 
@@ -153,13 +118,10 @@ def print_tables(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="holds cert-r4.2")
-    parser.add_argument("--json", action="store_true")
+    add_options(parser)
     options = parser.parse_args()
-    if not (folder := options.data / "cert-r4.2").is_dir():
-        parser.error(f"{folder} does not exist")
-    with threadpool_limits(1):
-        results = measure(detector_messages(folder), folder)
+    with opened(parser, options) as replay_of:
+        results = measure(replay_of("cert"))
     if options.json:
         print(json.dumps(results))
     else:

@@ -52,12 +52,13 @@ def rankings(result):
 
 def people(replay_of, options):
     results = {}
-    for log in PEOPLE:
+    for log in options.logs:
         planted = []
         for seed in options.seeds:
             replay = replay_of(f"{log}-{seed}")
             scores, alerts = replay.combined()
-            planted.append(replay.judged(with_rivals(replay, scores, options.without), alerts))
+            scores = with_rivals(replay, scores, options.without)
+            planted.append(replay.judged(with_baselines(replay.data, scores, options), alerts))
         results[log] = {
             "average_precision": {
                 name: float(np.mean([rankings(each)[name].average_precision for each in planted]))
@@ -87,12 +88,16 @@ def unplanted(replay):
     }
 
 
-def report_people(results):
+def print_precisions(results):
     table = {name: [it["average_precision"][name] for it in results.values()] for name in _first(results)}
     print_table(
         ["Average precision", *results, "Mean"],
         [[name, *(f"{value:.3f}" for value in [*row, np.mean(row)])] for name, row in table.items()],
     )
+
+
+def report_people(results):
+    print_precisions(results)
     logs = results.values()
     alerted, accounts = (sum(it[name] for it in logs) for name in ("alerted", "accounts"))
     print_table(
@@ -121,9 +126,7 @@ def _first(results):
 def labelled(name, replay_of, options):
     replay = replay_of(name)
     data, (own, alerts) = replay.data, replay.combined()
-    scores = with_rivals(replay, own, options.without)
-    if not options.no_baselines:
-        scores = scores.join(baseline_scores(data), on=KEY, validate="1:1", how="left")
+    scores = with_baselines(data, with_rivals(replay, own, options.without), options)
     whole = replay.judged(scores)
     sizes = ("user_days", "malicious_days", "malicious_days_without_row", "accounts")
     result = {size: getattr(whole, size) for size in sizes} | {"rankings": rankings(whole)}
@@ -139,9 +142,20 @@ def labelled(name, replay_of, options):
     return result
 
 
+def with_baselines(data, scores, options):
+    return scores if options.no_baselines else scores.join(baseline_scores(data), on=KEY, validate="1:1", how="left")
+
+
 def baseline_scores(data):
     import detection_baselines as baselines
 
+    if data.name.split("-")[0] in PEOPLE:
+        return baselines.foreign_values(data.events).rename({"score": "simple own-history scorer"})
+    if data.name.startswith("larkwell"):
+        counts = baselines.category_counts(data.events)
+        # Its first days are judged too, and there everything would surprise.
+        simple, forest = baselines.own_history(counts, warm_up=14), baselines.isolation_forest(counts)
+        return counts.select(*KEY, **{"simple own-history scorer": simple, "isolation forest": forest})
     if data.name == "cert":
         counts, simple = baselines.office_counts(data.events), baselines.own_history
     else:
@@ -191,25 +205,27 @@ def larkwell(replay_of, options):
         }
         patterns = {incident["name"]: incident.get("reason_should_match", "") for incident, _ in incidents}
         named = [name for name in texts if any(re.search(patterns[name], text, re.I) for text in texts[name])]
+        judged = replay.judged(with_baselines(replay.data, with_rivals(replay, scores, options.without), options))
         results[seed] = {
             "incidents": len(incidents),
             "alerted": sum(map(bool, texts.values())),
             "named": len(named),
             "not_named": sorted(texts.keys() - named),
             "false_alerts": sum(map(len, false.values())),
-            "average_precision": replay.judged(scores).ensemble.average_precision,
+            "average_precision": {name: it.average_precision for name, it in rankings(judged).items()},
         }
     return results
 
 
 def report_larkwell(results):
-    columns = ("incidents", "alerted", "named", "false_alerts", "average_precision")
+    columns = ("incidents", "alerted", "named", "false_alerts")
     table = {seed: [it[name] for name in columns] for seed, it in results.items()}
     table["Mean"] = np.mean(list(table.values()), axis=0)
     print_table(
-        ["Seed", "Incidents", "Alerted", "Named in the first three reasons", "False alerts", "Average precision"],
+        ["Seed", "Incidents", "Alerted", "Named in the first three reasons", "False alerts"],
         [[seed, *(f"{value:.3g}" for value in row)] for seed, row in table.items()],
     )
+    print_precisions(results)
     missed = Counter(name for it in results.values() for name in it["not_named"])
     print("Not named:", ", ".join(f"{name} ({times})" for name, times in missed.most_common()) or "none")
 
@@ -227,7 +243,8 @@ def main():
     add_options(parser, seeds=[1, 2, 3])
     parser.add_argument("--larkwell-seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5], metavar="N")
     parser.add_argument("--only", choices=PARTS, nargs="+", default=list(PARTS))
-    parser.add_argument("--no-baselines", action="store_true", help="they need River")
+    parser.add_argument("--logs", choices=PEOPLE, nargs="+", default=list(PEOPLE), help="of the real people's")
+    parser.add_argument("--no-baselines", action="store_true", help="those for CERT and Schonlau need River")
     parser.add_argument("--without", action="store_true", help="also take each member out in turn")
     options, results = parser.parse_args(), {}
     with opened(parser, options) as replay_of:

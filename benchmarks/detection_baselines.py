@@ -6,7 +6,6 @@ Each scorer takes counts by `user` and `day`, in the order of the days, and scor
 import numpy as np
 import polars as pl
 from detection_data import DAY_OF_EVENT, SCHONLAU_CLEAN_DAYS
-from river.anomaly import HalfSpaceTrees
 from scipy.stats import nbinom
 from sklearn.decomposition import PCA
 from sklearn.ensemble import IsolationForest
@@ -43,26 +42,57 @@ def office_counts(events):
     return rows.group_by(KEY).agg(pl.all().sum()).sort("day", "user")
 
 
+def category_counts(events):
+    """For any log: each category's events in and out of office hours, its failures, and its bytes in megabytes."""
+    in_office = pl.from_epoch("time", "us").dt.hour().is_between(7, 18)
+    amounts = {"day": "count", "night": "count", "failed": "count", "megabytes": pl.col("bytes") // 1_000_000}
+    chosen = {"day": in_office, "night": ~in_office, "failed": pl.col("failed"), "megabytes": True}
+    columns = {
+        f"{CATEGORIES[number]} {name}": pl.when((pl.col("category") == number) & chosen[name]).then(amount).sum()
+        for number in sorted(events["category"].unique())
+        for name, amount in amounts.items()
+    }
+    return events.group_by("user", day=DAY_OF_EVENT).agg(**columns).sort("day", "user")
+
+
+def foreign_values(events):
+    """Over a day's distinct actions, recipients and first folders, Σ log(everyone's share / own share) / √n.
+
+    Unlike the scorers below it takes the events, and gives `user`, `day` and `score`.
+    """
+    resources = pl.col("resource").cast(pl.String).str.split(";").list.eval(pl.element().str.extract("^/?([^/]*)"))
+    values = events.select("user", day=DAY_OF_EVENT, value=pl.concat_list(pl.col("action").cast(pl.String), resources))
+    values = values.explode("value").drop_nulls().unique()
+
+    def before(*keys):
+        """On how many earlier user-days."""
+        return pl.col("day").rank("min").over(keys or pl.lit(0)) - 1.0
+
+    everyones = (before("value") + 1) / (before() + 1)
+    ratio = (everyones * (before("user") + 1) / (before("user", "value") + everyones)).log()
+    return values.with_columns(score=ratio).group_by(KEY).agg(pl.col("score").sum() / pl.len().sqrt())
+
+
 def command_counts(events):
     """A column for each command."""
     counts = events.group_by("user", "resource", day=DAY_OF_EVENT).len().with_columns("runs " + pl.col("resource"))
     return counts.pivot("resource", index=KEY, values="len", sort_columns=True).fill_null(0).sort("day", "user")
 
 
-def own_history(counts):
+def own_history(counts, warm_up=0):
     """Each count's negative binomial tail under the user's own decaying mean and variance, accumulated over days."""
     values, users = _matrix(counts), _user_numbers(counts)
     shape = users.max() + 1, values.shape[1]
     # The prior is one day's worth of a rare, bursty count.
     weight, total, squares, level = np.ones(shape), np.full(shape, 0.1), np.full(shape, 0.3), np.zeros(shape)
     decay, scores = 0.5 ** (1 / 90), np.empty(len(values))
-    for rows in _days(counts):
+    for number, rows in enumerate(_days(counts)):
         who, today = users[rows], values[rows]
         mean = total[who] / weight[who]
         variance = np.maximum(squares[who] / weight[who] - mean**2, 1.05 * mean)
         tail = nbinom.sf(today - 1, mean**2 / (variance - mean), mean / variance)
         surprise = -np.log(np.maximum(tail, np.exp(-6)))
-        level[who] = np.maximum(0, 0.9 * level[who] + surprise - 1)
+        level[who] = np.maximum(0, 0.9 * level[who] + surprise - 1) * (number >= warm_up)
         scores[rows] = level[who].sum(axis=1)
         for sums, addition in ((weight, 1), (total, today), (squares, today**2)):
             sums[who] = decay * sums[who] + addition
@@ -101,6 +131,8 @@ def pca(counts):
 
 def half_space_trees(counts):
     """River's defaults. It wants values in [0, 1], so they are scaled by each column's highest so far."""
+    from river.anomaly import HalfSpaceTrees
+
     values, model = np.log1p(_matrix(counts)), HalfSpaceTrees(seed=0)
     highest, scores = np.ones(values.shape[1]), np.empty(len(values))
     for rows in _days(counts):

@@ -26,7 +26,7 @@ from offhabit.ensemble.fusion import Fusion
 from offhabit.evaluation.inputs import alerted_days
 from offhabit.evaluation.judging import KEY, Evaluation, evaluate
 from offhabit.features.context import Context
-from offhabit.messages import Explanation, Late, Scores
+from offhabit.messages import Explanation, Late, Scores, Verdict
 from offhabit.people.directory import load_directory
 from offhabit.runner.pipeline import Pipeline
 from offhabit.schema.alerts import Alert
@@ -112,17 +112,19 @@ class Replay:
         explanations = self._kept("window", self._describe, lambda kind: kind is Explanation)
         return [replace(message.context, **bulky) for batch in explanations for message in batch]
 
-    def combined(self) -> Outcome:
-        """Through the combiner, with the default detectors."""
+    def combined(self, answer: Callable[[Alert], bool | None] = lambda _: None) -> Outcome:
+        """Through the combiner, with the default detectors. `answer` gives an analyst's verdict on an alert, if any."""
         combiner, members = CombinerStage(self.data.settings), map(self.scored, self.data.settings.detectors.enabled)
         windows, alerts = [], []
         explanations = self._kept("window", self._describe, lambda kind: kind is Explanation)
         for batches in zip(explanations, *members, strict=True):
-            for output in (output for batch in batches for message in batch for output in combiner.handle(message)):
+            for output in [output for batch in batches for message in batch for output in combiner.handle(message)]:
                 if isinstance(output, WindowScores):
                     windows.append((output.start, output.users, {"score": output.score, **output.detectors}))
                 elif isinstance(output, Alert):
                     alerts.append(output)
+                    if (verdict := answer(output)) is not None:
+                        list(combiner.handle(Verdict(output.id, verdict)))
         return Outcome(self._table(windows), alerts)
 
     def alone(self, sent: Sent) -> pl.DataFrame:

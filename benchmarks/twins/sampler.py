@@ -5,14 +5,14 @@ import numpy as np
 from offhabit.ensemble.fusion import Fusion
 
 FOR = ("cert", "larkwell")
-# The prior is low because it expects to be raised. Of 0.03, 0.1 and 0.25 this is best on seed 1, on average.
-_LSTM_PREVALENCE = 0.25
+# The best pair of a grid of ten, by the mean over all the data. The prior for `lstm` expects to be raised.
+_PREVALENCES = {"habit": 0.001, "lstm": 0.05}
 
 
 class FixedFusion(Fusion):
     def _learned(self, strengths):
-        is_lstm = np.array(self._names) == "lstm"
-        return self._prior._replace(prevalence=np.where(is_lstm, _LSTM_PREVALENCE, self._prior.prevalence))
+        fixed = [_PREVALENCES.get(name, prior) for name, prior in zip(self._names, self._prior.prevalence, strict=True)]
+        return self._prior._replace(prevalence=np.array(fixed))
 
 
 build = FixedFusion
