@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from offhabit.arrays import Floats, grown
-from offhabit.ensemble.circumstances import circumstances_of
 from offhabit.ensemble.fusion import Fusion
 from offhabit.features.context import NO_COLUMN, Context
 from offhabit.messages import Scores
 from offhabit.signals.feature import Feature
 from offhabit.signals.registry import measure_of
+from offhabit.triage.circumstances import circumstances_of
 from offhabit.triage.drivers import ODD, Driver, worth_naming
 from offhabit.triage.wording import says_something
 
