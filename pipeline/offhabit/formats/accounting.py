@@ -8,7 +8,7 @@ import polars as pl
 
 from offhabit.arrays import Array
 from offhabit.formats.builtin import own
-from offhabit.formats.doubts import NameWatch, note_skipped
+from offhabit.formats.doubts import note_skipped
 from offhabit.formats.files import Chunk
 from offhabit.formats.finish import Finished
 from offhabit.formats.pieces import Piece
@@ -22,13 +22,10 @@ def parsed_records(chunk: Chunk, finished: Finished, source: str) -> Parsed:
     return _parsed(chunk, finished, [source], kafka=True)
 
 
-def parsed_files(
-    chunk: Chunk, finished: Finished, pieces: Sequence[Piece], formats: Mapping[object, str], watch: NameWatch
-) -> Parsed:
+def parsed_files(chunk: Chunk, finished: Finished, pieces: Sequence[Piece], formats: Mapping[object, str]) -> Parsed:
     sources = [piece.source.name for piece in pieces]
     parsed = _parsed(chunk, finished, sources, kafka=False)
     note_skipped(chunk.skipped, parsed.notes)
-    watch.note(parsed.events, parsed.notes)
     parsed.notes.add("encoding", {piece.source.name: 1 for piece in pieces if piece.recoded})
     found: list[set[str]] = [set() for _ in pieces]
     for reader, numbers in chunk.taken:

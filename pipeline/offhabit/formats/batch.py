@@ -136,7 +136,7 @@ class Batch:
     def _take_flat(self) -> Sequence[int]:
         """Takes the plainest events as columns, and gives the other records' numbers."""
         raws = self.raws
-        first = _first_object(raws)
+        first = first_object(raws)
         reader = self.reader_of(first)
         if reader is None or reader.flat is None:
             return range(len(raws))
@@ -144,7 +144,7 @@ class Batch:
 
         keys = tuple(first)
         if reader is own.OWN:  # each key that is looked for costs time, and most logs give little context
-            sampled = (_first_object([raw]) for raw in raws[:: len(raws) // _SAMPLED + 1])
+            sampled = (first_object([raw]) for raw in raws[:: len(raws) // _SAMPLED + 1])
             keys = own.flat_keys(set(keys).union(*sampled))
         taken = read_flat(raws, keys, lambda keys: self._formats.candidates(keys)[:1] == [reader])
         if taken is None:
@@ -175,7 +175,7 @@ class Batch:
         raws = [self.raws[number] for number in numbers]
         if len(raws) < _SHORTEST_RUN:
             return numbers
-        reader = self.reader_of(_first_object(raws))
+        reader = self.reader_of(first_object(raws))
         if reader is None or not _plain_text(raws):
             return numbers
         decode = self._catalogue.decoder(reader) if reader.shape else _decode_object
@@ -417,7 +417,7 @@ class Batch:
             self._rows[row.reader, row.header].append((number, row.cells))
 
 
-def _first_object(raws: Sequence[bytes | None]) -> Record:
+def first_object(raws: Sequence[bytes | None]) -> Record:
     for raw in raws[:3]:
         with suppress(*_JSON_ERRORS):
             if raw and len(raw) <= limits.RECORD_BYTES:

@@ -1,8 +1,9 @@
 """What a run says once about logs that it only half understood, with the setting that mends each."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Literal
+
+import msgspec
 
 Topic = Literal["outcome", "skipped", "columns", "two_names", "unlisted", "encoding"]
 
@@ -24,32 +25,32 @@ _ADVICE: dict[Topic, str] = {
 _COUNTED = ("outcome", "skipped")
 
 
-class Notes:
+class Notes(msgspec.Struct):
     """By topic, how often each subject came up: a word, a program, a column, a name."""
 
-    def __init__(self) -> None:
-        self.subjects: dict[Topic, Counter[str]] = {}
-        self._further: Counter[Topic] = Counter()
+    subjects: dict[Topic, dict[str, int]] = {}
+    further: dict[Topic, int] = {}
 
     def add(self, topic: Topic, subjects: Mapping[str, int]) -> None:
         for subject, count in subjects.items():
-            kept = self.subjects.setdefault(topic, Counter())
+            kept = self.subjects.setdefault(topic, {})
             if subject in kept or len(kept) < _KEPT:
-                kept[subject] += count
+                kept[subject] = kept.get(subject, 0) + count
             else:
-                self._further[topic] += 1
+                self.further[topic] = self.further.get(topic, 0) + 1
 
     def merge(self, later: "Notes") -> None:
         for topic, subjects in later.subjects.items():
             self.add(topic, subjects)
-        self._further += later._further
+        for topic, count in later.further.items():
+            self.further[topic] = self.further.get(topic, 0) + count
 
     def lines(self) -> list[str]:
         return [self.line(topic) for topic in _ADVICE if topic in self.subjects]
 
     def line(self, topic: Topic) -> str:
         kept = self.subjects[topic]
-        total = len(kept) + self._further[topic]
+        total = len(kept) + self.further.get(topic, 0)
         first = sorted(kept.items(), key=lambda item: (-item[1], item[0]))[:_SHOWN]
         shown = ", ".join(f"{subject} ({count:,})" if topic in _COUNTED else subject for subject, count in first)
         more = f" and {total - _SHOWN:,} more" if total > _SHOWN else ""

@@ -87,7 +87,8 @@ class Scan:
 
     def _read(self, sources: list[Source], advance: Advance) -> Generator[pl.DataFrame, None, None]:
         unread = None if self.seen is None else UnreadLines(self.reader, self.seen)
-        for parsed in unread.read(sources, advance) if unread else self.reader.read_all(sources, advance):
+        size = sum(source.size for source in sources)
+        for parsed in unread.read(sources, advance, size) if unread else self.reader.read_all(sources, advance, size):
             self.totals.take(parsed)
             yield parsed.events
         self.lines_known += unread.known if unread else 0

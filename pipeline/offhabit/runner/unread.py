@@ -17,18 +17,19 @@ class UnreadLines:
         self._reader = reader
         self._seen = seen
 
-    def read(self, sources: Iterable[Source], advance: Progress) -> Iterator[Parsed]:
+    def read(self, sources: Iterable[Source], advance: Progress, size: int = 0) -> Iterator[Parsed]:
         waiting = deque(map(self._reader.with_binaries, sources))
         while waiting:
             readings: dict[str, Reading] = {}
             understood: set[str] = set()
             last_lines: dict[str, int] = {}
-            for parsed in self._reader.read_all(self._wanted(waiting, readings, understood, advance), advance):
+            for parsed in self._reader.read_all(self._wanted(waiting, readings, understood, advance), advance, size):
                 tallies = parsed.files or {parsed.source: parsed.tally}
                 understood.update(name for name, tally in tallies.items() if tally.events or tally.no_user)
                 if any(name in readings and readings[name].unfinished for name in tallies):
                     last_lines.update(parsed.events.group_by("source").agg(pl.max("position")).iter_rows())
                 yield parsed
+            size = 0  # further rounds are short, and must not each start processes
             # A last line that gave nothing may still be being written, and a file that gave nothing may have been
             # read with the wrong settings. Both get another chance.
             for name, reading in readings.items():

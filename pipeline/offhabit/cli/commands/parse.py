@@ -26,8 +26,9 @@ def parse(
     reader = LogReader(settings, directory_of(settings))
     sources = find_sources(paths)
     totals, rejected = Totals(), 0
-    with progress("Reading", sum(source.size for source in sources)) as advance:
-        for parsed in reader.read_all(sources, advance):
+    size = sum(source.size for source in sources)
+    with progress("Reading", size) as advance:
+        for parsed in reader.read_all(sources, advance, size):
             sys.stdout.buffer.write(to_json_lines(parsed.events))
             sys.stdout.buffer.flush()
             for reject in parsed.rejects[: max(0, _REJECTS_SHOWN - rejected)]:
