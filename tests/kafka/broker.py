@@ -121,6 +121,7 @@ class LocalBroker:
     def frozen(self):
         self._process.send_signal(signal.SIGSTOP)
         try:
+            os.waitid(os.P_PID, self._process.pid, os.WSTOPPED)  # on a busy machine, it may answer once more
             yield
         finally:
             self._process.send_signal(signal.SIGCONT)

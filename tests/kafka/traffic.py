@@ -73,15 +73,15 @@ class Replay(Traffic):
 
 
 class Live(Traffic):
-    """A day of the story lasts a minute, and its first 28 are past. The grace outlasts any fault."""
+    """A day of the story lasts a minute, and its first 42 are past. The grace outlasts any fault."""
 
     variables = (("window_length", "1m"), ("window_grace", "3m"), ("window_provisional", "20s"), ("budget", 1000))
 
     def __init__(self, folder, faults):
-        story = _story(folder, faults)
+        story = _story(folder, 14 + faults)
         records = [json.loads(line) for line in story.lines]
         times = [datetime.fromisoformat(record["time"]).timestamp() for record in records]
-        origin, start = times[0] // _DAY_SECONDS * _DAY_SECONDS, (time.time() // 60 - 28) * 60
+        origin, start = times[0] // _DAY_SECONDS * _DAY_SECONDS, (time.time() // 60 - 42) * 60
         self._times = [start + (each - origin) * 60 / _DAY_SECONDS for each in times]
         moved = [
             record | {"time": datetime.fromtimestamp(each, UTC).isoformat()}

@@ -87,7 +87,7 @@ def main():
         seeds = range(options.seed, options.seed + options.schedules)
         for done, accidents in enumerate(pool.imap_unordered(_checked, seeds, 10), 1):
             happened += accidents
-            if done % 500 == 0 or done == options.schedules:
+            if done % 100 == 0 or done == options.schedules:
                 print(f"{done} schedules passed, with {happened.total()} accidents.", flush=True)
     print(json.dumps(happened, indent=2))
 
