@@ -6,7 +6,7 @@ then either the text, up to 12 bytes, or its first four, the number of a buffer 
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import nanoarrow
@@ -27,6 +27,9 @@ class Flat(NamedTuple):
     text: Array
     ends: Array
 
+    def at(self, row: int) -> bytes:
+        return self.text[self.ends[row - 1] if row else 0 : self.ends[row]].tobytes()
+
     def to_list(self) -> list[str]:
         data, spans = self.text.tobytes(), pairwise([0, *self.ends.tolist()])
         if data.isascii():
@@ -43,6 +46,12 @@ def flatten(strings: pl.Series, rows: Ints | None = None) -> Flat:
             chosen = np.arange(len(strings)) if rows is None else np.ascontiguousarray(rows, np.int64)
             return Flat(*_gather(np.array(array.buffers, np.intp), array.offset, array.length, chosen))
     return flatten_list((strings if rows is None else strings[rows]).to_list())
+
+
+def concatenated(parts: Sequence[Flat]) -> Flat:
+    starts = accumulate((len(part.text) for part in parts), initial=0)
+    ends = [part.ends + start for part, start in zip(parts, starts, strict=False)]
+    return Flat(np.concatenate([part.text for part in parts]), np.concatenate(ends)) if parts else flatten_list([])
 
 
 def flatten_list(strings: Sequence[str | None]) -> Flat:

@@ -8,7 +8,7 @@ from offhabit.demo.company import Company
 from offhabit.features.burstiness import Burstiness
 from offhabit.features.seating import _in_order
 from offhabit.profiles.cells import MAX_VALUES
-from offhabit.profiles.grouping import find, group
+from offhabit.profiles.grouping import find, group, group_by_row
 from offhabit.profiles.history import pack, unpack
 from offhabit.profiles.open_window import OpenWindow
 from offhabit.settings import Settings
@@ -86,3 +86,11 @@ def test_a_feature_that_bursts_for_everyone_says_less():
     (mild, high) = burstiness.tempered(np.array([[1.5, 1.5], [10, 10]], np.float32))
     assert mild.tolist() == [1.5, 1.5]
     assert high[0] > 8.5 and high[1] < 6
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 5000])
+def test_grouping_by_row_is_grouping_the_pairs(size):
+    random = np.random.default_rng(size)
+    rows, keys = random.zipf(1.5, size) % 40, random.choice([0, 2**32 - 1, *random.integers(2**32, size=300)], size)
+    for found, expected in zip(group_by_row(rows, keys, 40), group((rows << 32 | keys).view(np.uint64)), strict=True):
+        assert found.tolist() == expected.tolist()

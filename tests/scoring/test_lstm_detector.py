@@ -16,6 +16,7 @@ from offhabit.scoring.lstm import LstmDetector
 from offhabit.scoring.lstm.contrast import Contrast
 from offhabit.scoring.lstm.usage import CAPACITY
 from offhabit.settings.lstm import LstmSettings
+from offhabit.strings import flatten_list
 
 DAYS = 20
 VARIANTS = [
@@ -48,9 +49,8 @@ def mail(day, **instead):
     rows, keys = np.repeat(range(USERS), list(map(len, lists))), keys_of(texts)
     order, bounds = np.lexsort((keys, rows)), np.searchsorted(rows, range(USERS + 1))
     addresses = keys_of([f"p{user}@firm" for user in range(USERS)])
-    return replace(
-        window(day), values=ValuesView(bounds, keys[order], np.ones(len(keys)), order, order, texts, addresses)
-    )
+    view = ValuesView(bounds, keys[order], np.ones(len(keys)), order, order, flatten_list(texts), addresses)
+    return replace(window(day), values=view)
 
 
 @cache
@@ -128,7 +128,7 @@ def test_reasons_name_the_values_that_drove_the_score():
     assert (remark.row, remark.name, remark.observed) == (3, "recipients", 3)
     assert remark.text.startswith("Wrote to 3 recipients") and "p10@" not in remark.text
     assert all(name in remark.text for name in foreign)
-    assert {today.values.texts[cell] for cell in remark.cells[:3]} == set(foreign)
+    assert {today.values.texts.at(cell).decode() for cell in remark.cells[:3]} == set(foreign)
     assert remark.share > 0 and remark.expected < 1
 
 

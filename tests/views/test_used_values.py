@@ -84,4 +84,4 @@ def test_a_busy_user_has_a_bounded_sample_whatever_the_order():
 def test_failed_sign_ins_are_nobodys_work():
     view = view_of({"category": "auth", "action": "login", "failed": True}, {"user": "bob"})
     assert [len(values(view, row)) for row in range(len(view.addresses))] in ([0, 1], [1])
-    assert "login" not in view.texts
+    assert "login" not in view.texts.to_list()

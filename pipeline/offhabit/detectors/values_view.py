@@ -8,6 +8,7 @@ import numpy as np
 from offhabit.arrays import Array, Floats, Ints
 from offhabit.hashing import hash_span
 from offhabit.jit import kernel
+from offhabit.strings import Flat
 
 FOLDER_DEPTHS = 6
 KINDS = (
@@ -38,14 +39,14 @@ class ValuesView(msgspec.Struct, frozen=True):
     """A cell that had it: if possible, one that is sent to the combiner as evidence."""
     quoted: Ints
     """The place in `texts` of a field that holds it: for a folder a path, and for a recipient a list."""
-    texts: list[str]
+    texts: Flat
     addresses: Ints
     """For each row, the key that the user has as a recipient of mail."""
 
     def name(self, entry: int) -> str:
         """The value in words."""
-        key, text = int(self.keys[entry]), self.texts[int(self.quoted[entry])]
-        kind, raw = key >> KIND_SHIFT, text.encode()
+        key, raw = int(self.keys[entry]), self.texts.at(int(self.quoted[entry]))
+        kind = key >> KIND_SHIFT
         if kind == RECIPIENT:
             for word in re.split(b"[ ,;<>]", raw.lower()):
                 if hash_span(np.frombuffer(word, np.uint8), 0, len(word)) >> 64 - KIND_SHIFT == key % (1 << KIND_SHIFT):
@@ -54,7 +55,7 @@ class ValuesView(msgspec.Struct, frozen=True):
             stops = np.zeros(FOLDER_DEPTHS, np.int64)
             folder_ends(np.frombuffer(raw, np.uint8), 0, len(raw), stops)
             return raw[: stops[kind - FIRST_FOLDER] + 1].decode(errors="ignore").rstrip("?#")
-        return text
+        return raw.decode()
 
 
 def value_keys(kind: int | Ints, hashes: Array) -> Ints:

@@ -60,6 +60,7 @@ class Activity:
         self.local = local_times(self.time, self.postings.zone[self.row], staff.zones)
         self.hour, self.weekday = hour_of(self.local), weekday_of(self.local)
         self.rest_days = accounts.shared(WEEK).rest_days(start)
+        self._every_cell = np.arange(len(self.row))
         self.shown: list[Ints] = []
         self._changes: list[Callable[[], None]] = []
         self._derived: dict[Callable[[Activity], Any], Any] = {}
@@ -78,6 +79,8 @@ class Activity:
 
     def by_user(self, amounts: Array, cells: Ints | None = None) -> Array:
         """The sum for each user, of an amount for each cell or for each of `cells`."""
+        if amounts.dtype == bool and cells is None:
+            return np.bincount(self.row[amounts.nonzero()], minlength=len(self.users))
         return np.bincount(self.row if cells is None else self.row[cells], amounts, len(self.users))
 
     def cells_of(self, row: int) -> Ints:
@@ -105,8 +108,8 @@ class Activity:
 
     def uses(self, kind: Values, hashes: Array, cells: Ints | None = None) -> Uses:
         """Look values up, and learn them. There is a hash for each cell, or for each of `cells`; zero is no value."""
-        cells = np.arange(len(self.row)) if cells is None else cells
-        found = Uses(kind, self.accounts, self.staff, self.seats, cells, self.row[cells], hashes, self.count[cells])
+        cells = self._every_cell if cells is None else cells
+        found = Uses(kind, self.accounts, self.staff, self.seats, cells, hashes, self.row, self.count)
         self.on_commit(found.learn)
         return found
 

@@ -78,7 +78,7 @@ class Cells:
         return self.frame.to_dict()
 
     def take(self, cells: Ints) -> "Cells":
-        columns, texts = ({name: each[cells] for name, each in it.items()} for it in (self.columns, self.texts))
+        columns, texts = ({name: each.take(cells) for name, each in it.items()} for it in (self.columns, self.texts))
         return Cells(self.frame, self.first[cells], columns, texts)
 
     def events(self, cells: Ints) -> pl.DataFrame:

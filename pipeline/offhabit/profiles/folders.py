@@ -6,6 +6,7 @@ from offhabit.arrays import Array, Flags
 from offhabit.hashing import hash_span
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
+from offhabit.profiles.grouping import group
 from offhabit.profiles.tables import Values
 from offhabit.profiles.uses import Uses
 from offhabit.schema.events import CATEGORIES
@@ -40,7 +41,8 @@ def folders_of(activity: Activity) -> Uses | None:
     files = np.flatnonzero((activity.category == _FILE) & (activity.cells.hashes("resource") != 0) & ~activity.failed)
     if not len(files):
         return None
-    hashes = _folders(*activity.cells.flat("resource", files))
+    first, path = group(activity.cells.hashes("resource")[files])
+    hashes = _folders(*activity.cells.flat("resource", files[first])).take(path, axis=0)
     return activity.uses(_FOLDERS, hashes.ravel(), files.repeat(_DEPTH))
 
 

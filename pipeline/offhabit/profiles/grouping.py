@@ -63,6 +63,31 @@ def group(keys: Array) -> tuple[Ints, Ints]:
     return first[:size], numbers
 
 
+@kernel
+def group_by_row(rows: Ints, keys: Ints, count: int) -> tuple[Ints, Ints]:
+    """`group` of pairs of a row, below `count`, and a hash of 32 bits or fewer.
+
+    Each row has a small table of its own, which stays in the cache while that row's pairs come.
+    """
+    starts = np.zeros(count + 1, np.int64)
+    for row in rows:
+        starts[row + 1] += 2
+    for row in range(count):
+        starts[row + 1] += starts[row]
+    table = np.zeros(2 * len(keys), np.int64)  # (1 + a pair's number) << 32 | its key
+    first, numbers, size = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64), 0
+    for pair in range(len(keys)):
+        start, stop, key = starts[rows[pair]], starts[rows[pair] + 1], keys[pair]
+        place = start + ((key * 0x3C6EF35F & 0x7FFFFFFF) * (stop - start) >> 31)
+        while table[place] and table[place] & 0xFFFFFFFF != key:
+            place = place + 1 if place + 1 < stop else start
+        if not table[place]:
+            first[size], size = pair, size + 1
+            table[place] = size << 32 | key
+        numbers[pair] = (table[place] >> 32) - 1
+    return first[:size], numbers
+
+
 def least_of_each(numbers: Ints, groups: int, values: Array) -> Ints:
     """For each group, a row with its least value."""
     least = np.full(groups, np.iinfo(values.dtype).max, values.dtype)

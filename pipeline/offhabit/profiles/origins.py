@@ -115,20 +115,24 @@ class _Lookup:
         hashes = {name: cells.hashes(name) for name in _KINDS}
         hashes |= {name: getattr(networks, name) for name in ("prefix", "block", "asn", "country")}
         hashes["client"] = blend(hashes["browser"], hashes["os"]) * (hashes["browser"] != 0)
-        self.uses = {name: activity.uses(kind, hashes[name] * ~activity.failed) for name, kind in _KINDS.items()}
+        succeeded = (~activity.failed).astype(np.uint64)
+        self.uses = {name: activity.uses(kind, hashes[name] * succeeded) for name, kind in _KINDS.items()}
         self.known = {name: each.spread(~each.new) for name, each in self.uses.items()}
-        self.new = {name: each.spread(each.new) for name, each in self.uses.items()}
+        self.new = {name: (each.of >= 0) & ~self.known[name] for name, each in self.uses.items()}
         self.known_network = self.known["prefix"] | self.known["block"] | self.known["asn"]
         self.origin = group(blend(activity.row, np.where(networks.prefix != 0, networks.prefix, networks.country)))[1]
 
     def anywhere(self, flags: Flags) -> Flags:
         """Whether any cell of the same origin has the flag."""
-        return np.take(np.bincount(self.origin, flags) > 0, self.origin)
+        having = np.zeros(len(flags), bool)
+        having[self.origin[flags.nonzero()]] = True
+        return having.take(self.origin)
 
     def people(self, name: str, today: Flags) -> Ints:
         """Others who use the value. One who first does in this window counts only if `today` picks such a cell."""
-        uses, present = self.uses[name], self.uses[name].of >= 0
-        return uses.spread(uses.people(np.bincount(uses.of[present], today[present], len(uses)) > 0))
+        uses = self.uses[name]
+        picked = uses.of[(today & (uses.of >= 0)).nonzero()]
+        return uses.spread(uses.people(np.bincount(picked, minlength=len(uses)) > 0))
 
 
 def origins_of(activity: Activity) -> Origins | None:
@@ -146,7 +150,7 @@ def origins_of(activity: Activity) -> Origins | None:
     app_users, managed = found.people("app", found.known_network), activity.cells.numbers("managed") * ~activity.failed
     vouched = found.anywhere((known["device_id"] | (managed > 0)) & ~rare_client & (managed >= 0))
 
-    signs = np.zeros((len(activity.row), len(Sign)), bool)
+    signs = np.zeros((len(activity.row), len(Sign)), bool, order="F")
     signs[:, Sign.SHARED_NETWORK] = new_network & is_exit
     signs[:, Sign.RARE_NETWORK] = new_network & ~is_exit
     signs[:, Sign.COUNTRY] = new["country"] & ~found.known_network & ~is_exit
@@ -156,9 +160,9 @@ def origins_of(activity: Activity) -> Origins | None:
     signs[:, Sign.DEVICE] = new["device_id"]
     signs[:, Sign.UNMANAGED] = (managed < 0) & (own[:, _UNMANAGED] < _SELDOM * own[:, _MANAGED])[activity.row]
     signs[:, Sign.RARE_APP] = new["app"] & (app_users < enough)
-    signs[np.ix_(vouched, _OF_PLACE)] = False
+    signs[:, _OF_PLACE] &= ~vouched[:, None]
 
-    pooled = _pooled(found, signs * _nats_of_signs(rates, own)[activity.row])
+    pooled = _pooled(found, signs, _nats_of_signs(rates, own), activity.row)
     further = np.count_nonzero(np.delete(pooled, [Sign.RARE_NETWORK, Sign.COUNTRY], axis=1), axis=1)
     nats = (pooled.sum(axis=1) + _TOGETHER * further * (pooled[:, Sign.RARE_NETWORK] > 0))[found.origin]
     at_home = vouched | found.anywhere(known["prefix"] | ((networks.prefix == 0) & ~signs[:, Sign.COUNTRY]))
@@ -168,7 +172,7 @@ def origins_of(activity: Activity) -> Origins | None:
     _learn(activity, found.uses, signs, nats, managed, own, rates)
     return Origins(
         origin=found.origin,
-        signs=pooled[found.origin] > 0,
+        signs=(pooled > 0).take(found.origin, axis=0),
         nats=nats,
         known_address=known["src_ip"],
         known_prefix=known["prefix"],
@@ -185,12 +189,14 @@ def origins_of(activity: Activity) -> Origins | None:
     )
 
 
-def _pooled(found: _Lookup, nats: Floats) -> Floats:
-    """From cells × signs to origins × signs: the most that any of an origin's cells gives."""
-    nats[np.ix_(found.known["browser"] & found.known["os"], _OF_CLIENT)] /= 2
-    nats[np.ix_(found.anywhere(found.known["user_agent"]), _OF_PLACE)] /= 2
-    pooled, odd = np.zeros((found.origin.max() + 1, len(Sign))), np.flatnonzero(nats.any(axis=1))
-    np.maximum.at(pooled, found.origin[odd], nats[odd])
+def _pooled(found: _Lookup, signs: Flags, of_users: Floats, rows: Ints) -> Floats:
+    """From cells × signs to origins × signs: the most nats that any of an origin's cells gives."""
+    odd = np.flatnonzero(signs.any(axis=1))
+    nats = signs[odd] * of_users[rows[odd]]
+    nats[np.ix_(found.known["browser"][odd] & found.known["os"][odd], _OF_CLIENT)] /= 2
+    nats[np.ix_(found.anywhere(found.known["user_agent"])[odd], _OF_PLACE)] /= 2
+    pooled = np.zeros((found.origin.max() + 1, len(Sign)))
+    np.maximum.at(pooled, found.origin[odd], nats)
     pooled[:, Sign.COMMON_CLIENT] *= pooled[:, Sign.RARE_CLIENT] == 0
     return pooled
 

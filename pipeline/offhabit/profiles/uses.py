@@ -7,7 +7,7 @@ import numpy as np
 
 from offhabit.arrays import Array, Flags, Floats, Ints
 from offhabit.profiles.accounts import Accounts
-from offhabit.profiles.grouping import find, group, values_at
+from offhabit.profiles.grouping import find, group_by_row, values_at
 from offhabit.profiles.roster import Seats
 from offhabit.profiles.seen_values import FADE, FADE_EVERY, KNOWN, Recall, keys_of
 from offhabit.profiles.staff import StaffIndex
@@ -35,18 +35,20 @@ class Uses:
         staff: StaffIndex,
         seats: Seats,
         cells: Ints,
-        rows: Ints,
         hashes: Array,
+        rows: Ints,
         counts: Array,
     ) -> None:
+        """There is a hash for each of `cells`. `rows` and `counts` are of all the window's cells."""
         self._kind, self._accounts, self._staff, self._seats = kind, accounts, staff, seats
         self._seen, self._totals = accounts.seen(kind), Table(f"{kind.name}.totals", np.float32, (2,))
-        present = hashes.nonzero()[0]
-        rows, keys = rows[present], keys_of(hashes[present])
-        first, number = group((rows << 32 | keys).view(np.uint64))
+        present = (hashes != 0).nonzero()[0]
+        having, keys = cells[present], keys_of(hashes[present])
+        first, number = group_by_row(rows[having], keys, len(seats.slots))
         self.of = np.full(len(hashes), -1)  # for each hash, its use or -1
-        self.of[present], self.events = number, np.bincount(number, counts[present], len(first))
-        self.cell, self.row, self.key = cells[present[first]], rows[first], keys[first]
+        self.of[present], self.events = number, np.bincount(number, counts[having], len(first))
+        self.cell, self.key = having[first], keys[first]
+        self.row = rows[self.cell]
         self.cells = cells  # of each hash
         self.recall = self.recall_for(self.row, self.key)
         self.new: Flags = self.recall.own < KNOWN
@@ -61,7 +63,9 @@ class Uses:
 
     def spread(self, values: Array, absent: int = 0) -> Array:
         """From a value for each use to one for each hash that was given."""
-        return values_at(values, self.of, self.of >= 0, absent)
+        if not len(self):
+            return np.full(len(self.of), absent, values.dtype)
+        return np.append(values, values.dtype.type(absent)).take(self.of)
 
     @cached_property
     def totals(self) -> Floats:

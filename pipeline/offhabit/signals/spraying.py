@@ -68,15 +68,19 @@ def _tried(activity: Activity) -> _Pairs:
 
 def _measure_spray(activity: Activity, tally: Tally, origins: Origins, entered: Flags) -> None:
     tried, networks, machine = _tried(activity), activity.derived(networks_of), activity.cells.hashes("src_host")
-    stranger = ~origins.known_network & ~origins.exit
+    cells = np.flatnonzero(entered & ~origins.known_address)
+    if not len(cells) or len(tried.sources) < _MANY_TRIED:
+        return
+    stranger = ~origins.known_network[cells] & ~origins.exit[cells]
     # Inside a shared network, only the very address or machine tells; elsewhere its neighbours' failures count too.
-    levels = [(each, _alone(activity, each, tried)) for each in (networks.address, machine)]
+    levels = [(each, _alone(activity, each, cells, tried)) for each in (networks.address, machine)]
     levels += [(networks.prefix, stranger), (networks.asn, stranger)]
-    most = np.max([tried.accounts(sources) * applies for sources, applies in levels], axis=0)
-    for cell in np.flatnonzero(entered & ~origins.known_address & (most >= _MANY_TRIED)).tolist():
-        place = place_of(activity, cell) or activity.cells.value("src_host", cell)
-        text = f"Signed in from a source ({place}) that tried {most[cell]:,} accounts and failed: a password spray"
-        tally.find(Feature("spraying"), [cell], CONVINCING + np.log2(most[cell] / _MANY_TRIED), text, most[cell])
+    counts = np.max([tried.accounts(sources[cells]) * applies for sources, applies in levels], axis=0)
+    for cell, most in zip(cells.tolist(), counts.tolist(), strict=True):
+        if most >= _MANY_TRIED:
+            place = place_of(activity, cell) or activity.cells.value("src_host", cell)
+            text = f"Signed in from a source ({place}) that tried {most:,} accounts and failed: a password spray"
+            tally.find(Feature("spraying"), [cell], CONVINCING + np.log2(most / _MANY_TRIED), text, most)
 
 
 def _measure_use(activity: Activity, tally: Tally, origins: Origins, succeeded: Flags) -> None:
@@ -91,11 +95,11 @@ def _measure_use(activity: Activity, tally: Tally, origins: Origins, succeeded: 
             tally.find(Feature("many_accounts"), [cell], CONVINCING * origins.trust[row], text, accounts)
 
 
-def _alone(activity: Activity, sources: Array, tried: _Pairs) -> Flags:
-    """Few accounts get in from that very source, beside those that it failed on."""
-    entered = ~activity.failed
+def _alone(activity: Activity, sources: Array, cells: Ints, tried: _Pairs) -> Flags:
+    """For each of `cells`: few accounts get in from that very source, beside those that it failed on."""
+    entered, own = np.flatnonzero(~activity.failed & (sources != 0)), sources[cells]
     entering = _Pairs().after(sources[entered], activity.cells.hashes("user")[entered], 0)
-    return entering.accounts(sources) * activity.settings.shards <= _SUCCEEDING * tried.accounts(sources)
+    return entering.accounts(own) * activity.settings.shards <= _SUCCEEDING * tried.accounts(own)
 
 
 SIGNAL = Signal(

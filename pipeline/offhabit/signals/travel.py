@@ -48,7 +48,7 @@ def measure(activity: Activity, tally: Tally) -> None:
     placed = ((networks.country != 0) | np.isfinite(networks.latitude)) & ~activity.failed
     strange = placed & (origins.signs[:, Sign.RARE_NETWORK] | origins.signs[:, Sign.COUNTRY])
     most = np.zeros(len(activity.users))
-    np.maximum.at(most, row, origins.country_weight * activity.deliberate)
+    np.maximum.at(most, row, (origins.country_weight * activity.deliberate).astype(float))
     at_home = origins.country_weight >= np.maximum(0.8 * most, _HOME_SHARE * origins.windows)[row]
     anchor = placed & ~strange & ~networks.proxy & ~networks.named_exit & (at_home | ~origins.exit)
     # A phone abroad still comes through its own carrier, and tokens are refreshed from anywhere.

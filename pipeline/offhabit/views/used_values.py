@@ -20,9 +20,10 @@ from offhabit.hashing import hash_of, hash_span, hash_strings
 from offhabit.jit import kernel
 from offhabit.profiles.activity import Activity
 from offhabit.profiles.addresses import mail_of
-from offhabit.profiles.grouping import blend, group, rank_in_run, run_starts
+from offhabit.profiles.grouping import blend, group, group_by_row, rank_in_run, run_starts
 from offhabit.profiles.work import actions_of, hosts_of, recipients_of, resources_of, work_of
 from offhabit.schema.events import CATEGORIES
+from offhabit.strings import concatenated
 
 _KIND_OF_FIELD = {
     "app": "app",
@@ -46,26 +47,26 @@ class _Found(NamedTuple):
 
 def values_view(activity: Activity) -> ValuesView:
     found = list(_values(activity))
-    cells, keys = np.concatenate([it.cells for it in found]), np.concatenate([it.keys for it in found])
-    fields = np.repeat(np.arange(len(found)), [len(it.cells) for it in found])
-    pairs = activity.row[cells].astype(np.int64) << 32 | keys
-    first, number = group(pairs.astype(np.uint64))
+    cells, keys = np.concatenate([it.cells for it in found]), np.concatenate([it.keys for it in found], dtype=np.int64)
+    first, number = group_by_row(activity.row[cells], keys, len(activity.users))
     events = np.bincount(number, activity.count[cells], len(first))
     shown = np.zeros(len(activity.row), bool)
     shown[_least_familiar(activity)] = True
     activity.show(np.flatnonzero(shown))
     among_shown = np.flatnonzero(shown[cells])
     np.maximum.at(first, number[among_shown], among_shown)
-    order = pairs[first].argsort()
-    order = order[rank_in_run(pairs[first[order]] >> KIND_SHIFT) < _MOST[keys[first[order]] >> KIND_SHIFT]]
-    cells, keys, fields = (each[first[order]] for each in (cells, keys, fields))
+    pairs = activity.row[cells[first]] << 32 | keys[first]
+    order = pairs.argsort()
+    order = order[rank_in_run(pairs[order] >> KIND_SHIFT) < _MOST[keys[first[order]] >> KIND_SHIFT]]
+    kept = first[order]
+    fields = np.searchsorted(np.cumsum([len(it.cells) for it in found]), kept, "right")
+    cells, keys = cells[kept], keys[kept].astype(np.uint32)
 
     # One text for each distinct value. The folders of one path share it.
     named, value = group(keys.astype(np.uint64))
     places, text = np.unique(fields[named] << 32 | cells[named], return_inverse=True)
-    texts: list[str] = []
-    for part in np.split(places, run_starts(places >> 32)[1:]) if len(places) else ():
-        texts += activity.cells.text(found[part[0] >> 32].field, part & 0xFFFFFFFF)
+    parts = np.split(places, run_starts(places >> 32)[1:]) if len(places) else ()
+    texts = concatenated([activity.cells.flat(found[part[0] >> 32].field, part & 0xFFFFFFFF) for part in parts])
 
     return ValuesView(
         bounds=np.searchsorted(activity.row[cells], np.arange(len(activity.users) + 1)),
@@ -91,11 +92,11 @@ def _values(activity: Activity) -> Iterator[_Found]:
     cells = np.flatnonzero(work & (hashes("resource") != 0) & (activity.category != _EMAIL))
     if len(cells):
         first, path = group(hashes("resource")[cells])
-        folders = _folders(*activity.cells.flat("resource", cells[first]))[path]
-        place, depth = np.nonzero(folders)
-        whole = value_keys(KINDS.index("resource"), hashes("resource")[cells])
-        keys = np.append(whole, value_keys(FIRST_FOLDER + depth, folders[place, depth]))
-        yield _Found("resource", np.append(cells, cells[place]), keys)
+        folders = _folders(*activity.cells.flat("resource", cells[first]))
+        present = (folders != 0).take(path, axis=0)
+        of_folders = value_keys(FIRST_FOLDER + np.arange(FOLDER_DEPTHS), folders).take(path, axis=0)[present]
+        keys = np.append(value_keys(KINDS.index("resource"), hashes("resource")[cells]), of_folders)
+        yield _Found("resource", np.append(cells, cells.repeat(np.count_nonzero(folders, axis=1)[path])), keys)
 
     for field, kind in _KIND_OF_FIELD.items():
         if activity.cells.has(field):

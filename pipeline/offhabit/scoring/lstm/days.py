@@ -9,6 +9,7 @@ from offhabit.arrays import Array, Flags, Floats, Ints
 from offhabit.detectors.protocol import Window
 from offhabit.detectors.values_view import FIRST_CONTEXT, KIND_SHIFT, KINDS, ValuesView
 from offhabit.jit import kernel
+from offhabit.strings import flatten_list
 
 # Far beyond any person's day, and still exact in float32.
 _MOST_EVENTS = 1e7
@@ -64,7 +65,7 @@ def view_of(window: Window) -> ValuesView:
         events=counts[rows, columns],
         cells=np.full(len(rows), -1),
         quoted=columns,
-        texts=["activity", *window.features],
+        texts=flatten_list(["activity", *window.features]),
         addresses=np.zeros(len(counts), np.uint32),
     )
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offhabit.arrays import Array, Floats, Ints
+from offhabit.jit import kernel
 from offhabit.scoring.lstm.authors import Authors
 from offhabit.scoring.lstm.comparison import Recall
 from offhabit.scoring.lstm.days import Days, spans_of
@@ -44,38 +45,37 @@ def inputs_of(
 
     uses, count, log_events = recall.totals[:, USES], RECENT_COUNT[recall.recent], np.log(days.events)
     usual_events = np.where(recall.weight > 0, recall.intensity, recall.totals[:, LOG_EVENTS] / (uses + 1))
-    values = np.stack(
-        [
-            # The forecast.
-            fit / 2,
-            np.log(found.classes[days.day, days.kind, summary.classes] + 0.003) / 2 + 0.5,
-            np.log(new) / 2 + 1,
-            np.arcsinh(found.residuals[days.day, 1 + days.kind]) / 2,
-            # The owner's past.
-            1 / (1 + 20 * recall.weight),
-            np.log1p(recall.weight) / 2,
-            np.log1p(count),
-            recall.recent & 1,
-            against_common(recall.weight / (uses + 1e-6)),
-            against_common(count / (recall.totals[:, RECENT_USES] + 1e-6)),
-            np.log1p(recall.common * uses) / 2,
-            log_events / 2,
-            log_events - usual_events,
-            np.abs(log_events - usual_events),
-            # The others'.
-            np.log(recall.common) / 3 + 1,
-            1 / (1 + recall.holders),
-            against_common(recall.lately),
-            against_common(recall.today),
-            against_common(by.lookalike_share),
-            by.whole_fit / 2,
-            by.part_fit / 2,
-            np.log1p(recall.wrote),
-            recall.just_wrote,
-        ],
-        dtype=np.float32,
-    )
-    values = np.ascontiguousarray(np.rint(np.clip(values / STEP, -127, 127)).astype(np.int8).T)
+    columns = [
+        # The forecast.
+        fit / 2,
+        np.log(found.classes[days.day, days.kind, summary.classes] + 0.003) / 2 + 0.5,
+        np.log(new) / 2 + 1,
+        np.arcsinh(found.residuals[days.day, 1 + days.kind]) / 2,
+        # The owner's past.
+        1 / (1 + 20 * recall.weight),
+        np.log1p(recall.weight) / 2,
+        np.log1p(count),
+        recall.recent & 1,
+        against_common(recall.weight / (uses + 1e-6)),
+        against_common(count / (recall.totals[:, RECENT_USES] + 1e-6)),
+        np.log1p(recall.common * uses) / 2,
+        log_events / 2,
+        log_events - usual_events,
+        np.abs(log_events - usual_events),
+        # The others'.
+        np.log(recall.common) / 3 + 1,
+        1 / (1 + recall.holders),
+        against_common(recall.lately),
+        against_common(recall.today),
+        against_common(by.lookalike_share),
+        by.whole_fit / 2,
+        by.part_fit / 2,
+        np.log1p(recall.wrote),
+        recall.just_wrote,
+    ]
+    values = np.empty((len(fit), VALUE_INPUTS), np.int8)
+    for number, column in enumerate(columns):
+        _put_in_steps(values, number, np.asarray(column, np.float32))
     sizes = np.maximum(days.sizes, 1)
     of_days = [
         -0.5 * np.bincount(days.day, np.minimum(fit, 3) * (1 - new), len(sizes)) / np.sqrt(sizes),
@@ -90,3 +90,9 @@ def inputs_of(
         np.log(by.part_likeness + 0.1) / 2,
     ]
     return Inputs(days.bounds, days.kind.astype(np.int8), values, np.column_stack(of_days).astype(np.float32))
+
+
+@kernel
+def _put_in_steps(values: Array, number: int, column: Array) -> None:
+    for entry in range(len(column)):
+        values[entry, number] = np.rint(min(max(column[entry] / STEP, np.float32(-127)), np.float32(127)))
