@@ -1,5 +1,7 @@
 """What is not sent: a rise that was already told of, and what analysts called benign for several colleagues."""
 
+from datetime import date
+
 import polars as pl
 import pytest
 from msgspec.structs import replace
@@ -7,6 +9,8 @@ from msgspec.structs import replace
 from offhabit.detectors.protocol import Remark
 from offhabit.messages import Explanation, Scores, Verdict
 from offhabit.signals.feature import Feature
+from offhabit.triage.drivers import Driver
+from offhabit.triage.rises import Rise, is_repeat
 from tests.alerts import scenes
 from tests.alerts.scenes import did, feed, stage, window
 
@@ -38,6 +42,22 @@ def test_a_steady_rise_alerts_when_its_total_has_doubled_and_gives_the_total():
 def test_a_leap_or_a_new_reason_does_not_wait():
     assert list(alerted_days(copying(*[20] * 8, 70))) == [0, 1, 3, 7, 8]
     assert list(alerted_days([*copying(20, 20), window(2, {"bo": did(9, copies=20, mails=40)})])) == [0, 1, 2]
+
+
+def test_a_leap_does_not_wait_behind_a_models_reason():
+    day, remark = date(2026, 3, 2), Remark(0, "work", 1.0, "Did someone else's work")
+    copies = Feature("count", "media", "copy")
+    drivers = [
+        Driver(Feature("lstm", entity="work"), -1, 0.9, 5.0, 0.0, 3.0, False, remark.text, remark),
+        Driver(copies, 0, 0.1, 300.0, 0.0, 15.0, False, ""),
+    ]
+
+    def rises(latest):
+        amounts = Rise(day, day, day, 2, 20 + latest, peak=20, latest=latest, told=20)
+        return {"": Rise(day, day, day, 2, None, told=2), copies.name: amounts}
+
+    assert is_repeat(rises(25), drivers)
+    assert not is_repeat(rises(300), drivers)
 
 
 def test_a_rise_ends_after_two_quiet_weeks():

@@ -19,6 +19,8 @@ _FAR = 0.002
 _BEND_AT = 4.0
 # How many scores a prior's mark and step count as: enough for a few to lie above the mark.
 _PRIOR_SCORES = 100
+# So many of the highest scores widen no scale: in a short past, the outer share would be the incidents themselves.
+_SPARED = 4
 # Whether busy people score higher is judged from this share of the past, and at first from so many even scores.
 _HIGH, _PRIOR_HIGH_SCORES = 0.015, 10
 _LEAST_SCORES, _BODY_POINTS, _VOLUME_POINTS = 20, 8, 64
@@ -79,7 +81,8 @@ def fit_scale(past: Floats, busy: Floats, prior: Prior, evenness: float) -> Scal
     if prior.mark is None or prior.step is None:
         step = max(step, (far - mark) / np.log(_MARK / _FAR), 1e-3 * abs(mark), 1e-9)
     elif prior.widening:
-        trust = len(seen) / (len(seen) + _PRIOR_SCORES)
+        mark, outer = (min(each, seen[-1 - _SPARED]) for each in (mark, outer))
+        step, trust = (outer - mark) / np.log(_MARK / _OUTER), len(seen) / (len(seen) + _PRIOR_SCORES)
         mark = prior.mark + trust * max(mark - prior.mark, 0)
         step = prior.step + trust * prior.widening * max(step - prior.step, 0)
         tilt *= 1 - prior.step / step

@@ -45,7 +45,11 @@ class Rise(msgspec.Struct, frozen=True, array_like=True):
 
     @property
     def has_grown(self) -> bool:
-        return self.size >= _DOUBLED * self.told or self.latest > _LEAP * self.peak
+        return self.size >= _DOUBLED * self.told or self.has_leapt
+
+    @property
+    def has_leapt(self) -> bool:
+        return self.latest > _LEAP * self.peak and self.size > self.told
 
 
 UserRises = Mapping[str, Rise]  # by the feature's name
@@ -93,6 +97,8 @@ def is_repeat(rises: UserRises, drivers: Sequence[Driver]) -> bool:
     if not drivers:
         return not (rises.keys() == {_STRANGE} and rises[_STRANGE].has_grown)
     known = [rise for driver in drivers if (rise := rise_of(rises, driver)) and rise.told]
+    if any(rise.has_leapt for rise in known):
+        return False
     has_total = any(rise.total is not None for rise in known)
 
     def is_news(driver: Driver) -> bool:
