@@ -83,7 +83,12 @@ def _flat(value, path=""):
 def assert_same_alerts(found, expected):
     """In every field but the evidence's place in its source, with numbers within 1e-6."""
     found, expected = ({alert["id"]: alert for alert in alerts} for alerts in (found, expected))
-    assert sorted(found) == sorted(expected)
+    only = [
+        (side, alerts[identity]["user"], alerts[identity]["window_start"], alerts[identity]["score"])
+        for side, alerts, others in (("found", found, expected), ("expected", expected, found))
+        for identity in alerts.keys() - others
+    ]
+    assert not only, only
     for identity, alert in expected.items():
         given, wanted = _flat(found[identity]), _flat(alert)
         if given != wanted:
