@@ -155,7 +155,7 @@ def test_a_made_visit_is_judged_as_the_accounts_and_changes_nothing_that_is_lear
 def test_an_alert_gives_the_models_own_reason_with_its_hours_and_events(detector, stranger, said, hours):
     records = office(16, 8) + [("user0", 15 * DAY + time, fields) for time, fields in stranger]
     # Eight people in two weeks teach a model little confidence.
-    low_bar = {"priors": {detector: {"mark": -1, "step": 0.3, "widening": 0}}}
+    low_bar = {"priors": {detector: {"mark": 0, "step": 0.05, "widening": 0}}}
     settings = configured(detectors={"enabled": [detector]}, ensemble=low_bar, features={"warm_up": 4})
     alerts = [it for it in Pipeline(settings).run([log(*records)]) if isinstance(it, Alert) and it.user == "user0"]
     (reason,) = [reason for reason in alerts[-1].reasons if reason.text.startswith(said)]
