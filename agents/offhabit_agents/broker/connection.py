@@ -53,6 +53,8 @@ _NEW_COORDINATOR = (
 _UNCOMMITTED = IsolationLevel.READ_UNCOMMITTED
 _CHECK_ADDRESS = "check the address, that Kafka runs, and that no firewall is between"
 _CHECK_LISTENER = "check that kafka.tls and kafka.sasl match the listener at that port"
+CHECK_ADVERTISED = "put an address that works from here in its advertised.listeners, or use another of its listeners"
+_NO_WAY_TO_BROKER = r"(?:\w+://)?(\S+)/\d+: (?:Connect to|Failed to resolve)"
 # What librdkafka says, and what that means in our settings. The most telling come first.
 _DIAGNOSES = [
     (
@@ -240,11 +242,14 @@ def _connect(settings: Settings) -> AdminClient:
             admin.poll(0)
         refused = any(error.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL) for error in errors)
         if refused or time.monotonic() > deadline:
-            raise Unreachable(settings.broker, *_diagnosis([error.str() for error in errors]))
+            raise Unreachable(settings.broker, *_diagnosis([error.str() for error in errors], addresses(settings)))
 
 
-def _diagnosis(errors: list[str]) -> tuple[str, str]:
-    """The cause, and what to do."""
+def _diagnosis(errors: list[str], given: list[str]) -> tuple[str, str]:
+    """The cause, and what to do. Once an address in `given` has named the brokers, the client turns to those alone."""
+    for error in errors:
+        if (named := re.match(_NO_WAY_TO_BROKER, error)) and named[1] not in given:
+            return f"it sends clients on to {named[1]}, where nothing answers", CHECK_ADVERTISED
     for sign, cause, remedy in _DIAGNOSES:
         if any(re.search(sign, error, re.IGNORECASE) for error in errors):
             return cause, remedy
