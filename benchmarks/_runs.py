@@ -20,14 +20,14 @@ class Run(NamedTuple):
     printed: str
 
 
-def _peaks(pid):
-    """The most bytes that a process and each of its children have held. Only Linux tells."""
+def _resident(pid):
+    """The bytes that a process and its children hold now. Only Linux tells."""
     try:
         children = " ".join(each.read_text() for each in Path(f"/proc/{pid}/task").glob("*/children")).split()
-        statuses = {each: Path(f"/proc/{each}/status").read_text() for each in (pid, *children)}
+        statuses = "".join(Path(f"/proc/{each}/status").read_text() for each in (pid, *children))
     except OSError:
-        return {}
-    return {each: int(peak) * 1024 for each, text in statuses.items() for peak in re.findall(r"VmHWM:\s*(\d+)", text)}
+        return 0
+    return 1024 * sum(map(int, re.findall(r"VmRSS:\s*(\d+)", statuses)))
 
 
 def measure(*command):
@@ -35,9 +35,9 @@ def measure(*command):
     with tempfile.TemporaryFile() as printed:
         began = time.perf_counter()
         process = subprocess.Popen([str(word) for word in command], stdout=printed, stderr=subprocess.STDOUT)
-        peaks = {}
+        peak = 0
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-            peaks |= _peaks(process.pid)
+            peak = max(peak, _resident(process.pid))
             time.sleep(0.05)
         _, status, usage = ended
         seconds = time.perf_counter() - began
@@ -47,7 +47,7 @@ def measure(*command):
     if process.returncode:
         sys.exit(f"{command} failed:\n{text}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Run(seconds, usage.ru_utime + usage.ru_stime, max(usage.ru_maxrss * unit, sum(peaks.values())) / 1e6, text)
+    return Run(seconds, usage.ru_utime + usage.ru_stime, max(usage.ru_maxrss * unit, peak) / 1e6, text)
 
 
 def row(work, ours, beside=None, at_most=None, at_least=None):

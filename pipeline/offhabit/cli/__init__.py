@@ -21,7 +21,7 @@ from offhabit.errors import OffhabitError
 INTERRUPTED = 130
 
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 # The order of the help page, which is the order in which a new user meets them.
 _FIRST = ("demo", "scan", "console", "explain", "parse", "worker", "doctor", "send", "alerts", "feedback")
 
